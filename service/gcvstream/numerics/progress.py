@@ -1,0 +1,54 @@
+"""Saying what the compiler is doing. A process that finds all of its code on disk says nothing.
+
+The lines are warnings of the logger `gcvstream.compiling`, so they reach standard error by default.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+logger = logging.getLogger("gcvstream.compiling")
+
+SECONDS_BETWEEN_LINES = 2.0
+
+
+class Progress:
+    """numba compiles one kernel at a time, so one of these serves the process."""
+
+    def __init__(self) -> None:
+        self._stage = threading.local()
+        self._done, self._began, self._last_line = 0, 0.0, 0.0
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Name what this thread is working towards, such as "splines (2 of 9)"."""
+        self._stage.name = name
+        try:
+            yield
+        finally:
+            self._stage.name = None
+
+    @contextmanager
+    def compiling(self, kernel: str) -> Iterator[None]:
+        if not self._began:
+            self._began = self._last_line = time.monotonic()
+            logger.warning("Compiling gcvstream's filters for this processor. The code is kept, so this happens once.")
+        finished, subject = threading.Event(), getattr(self._stage, "name", None) or kernel
+        threading.Thread(target=self._tick, args=(subject, finished), daemon=True).start()
+        try:
+            yield
+            self._done += 1
+        finally:
+            finished.set()
+
+    def _tick(self, subject: str, finished: threading.Event) -> None:
+        while not finished.wait(max(0.0, self._last_line + SECONDS_BETWEEN_LINES - time.monotonic())):
+            self._last_line = time.monotonic()
+            logger.warning(
+                "Compiling %s: %.0f s so far, kernels done: %d", subject, self._last_line - self._began, self._done
+            )
+
+
+progress = Progress()
