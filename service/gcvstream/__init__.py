@@ -17,16 +17,16 @@ from gcvstream.errors import (
 )
 
 if TYPE_CHECKING:
+    from gcvstream.contract.answers import Notice
     from gcvstream.estimation.definition import Definition
     from gcvstream.estimation.estimate import Estimate, Point, Scores
     from gcvstream.estimation.estimator import Estimator
     from gcvstream.estimation.fit import Fit, smooth
     from gcvstream.estimation.series import Series
     from gcvstream.estimation.steady import SteadyState, steady_state
-    from gcvstream.models.fir import FIR
-    from gcvstream.models.protocol import Notice
-    from gcvstream.models.spline import Spline
-    from gcvstream.models.state_space import StateSpace
+    from gcvstream.models.fir.model import FIR
+    from gcvstream.models.spline.model import Spline
+    from gcvstream.models.state_space.model import StateSpace
 
 __version__ = "0.1.0"
 
@@ -58,14 +58,14 @@ _HOMES = {
     "Definition": "estimation.definition",
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",
-    "FIR": "models.fir",
+    "FIR": "models.fir.model",
     "Fit": "estimation.fit",
-    "Notice": "models.protocol",
+    "Notice": "contract.answers",
     "Point": "estimation.estimate",
     "Scores": "estimation.estimate",
     "Series": "estimation.series",
-    "Spline": "models.spline",
-    "StateSpace": "models.state_space",
+    "Spline": "models.spline.model",
+    "StateSpace": "models.state_space.model",
     "SteadyState": "estimation.steady",
     "smooth": "estimation.fit",
     "steady_state": "estimation.steady",

@@ -10,9 +10,9 @@ import pytest
 
 import gcvstream
 import gcvstream_client
+from gcvstream.contract.grid import Range
 from gcvstream.estimation.definition import Definition
-from gcvstream.models.grid import Range
-from gcvstream.models.state_space import Candidate
+from gcvstream.models.state_space.model import Candidate
 from gcvstream_client import Client, GcvError, operations
 from tests.support.signals import base
 from tests.support.stream import core, ok

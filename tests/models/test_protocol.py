@@ -40,7 +40,7 @@ def test_a_restarted_bank_scores_only_what_follows_even_after_a_reload(name):
     else:
         before = Definition(model={**MOTOR, "candidates": POLES} if "state_space" in name else {}).bank()
     fresh = before.advance(samples[300:])
-    np.testing.assert_allclose(after.scores().score, fresh.scores().score, rtol=1e-9)
+    np.testing.assert_allclose(after.scores().table, fresh.scores().table, rtol=1e-9)
     best = fresh.scores().best
     curve, expected = restarted.smooth(samples[300:], after, best), before.smooth(samples[300:], fresh, best)
     np.testing.assert_allclose([curve.value, curve.sd], [expected.value, expected.sd], atol=1e-9)
@@ -59,7 +59,7 @@ def test_a_restarted_bank_smooths_at_the_gamma_of_any_other(name):
 def test_the_size_is_known_before_the_bank_is_built(name):
     definition = Definition(**DEFINITIONS[name])
     size, bank = definition.size(), definition.bank().advance(samples_for(name))
-    assert (size.filters, size.gammas) == (len(bank.scores().gamma), bank.scores().gammas)
+    assert (size.filters, size.gammas) == (bank.scores().table.shape[1], bank.scores().gammas)
     assert 0.4 < sum(array.nbytes for array in bank.save().values()) / size.bytes < 1.01
 
 

@@ -3,7 +3,7 @@ import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from gcvstream import Estimator, Spline, StateSpace, smooth
-from gcvstream.models import state_space_filters
+from gcvstream.models.state_space import filters as state_space_filters
 from tests.support.battery import Battery, Case
 from tests.support.dense_models import dense_state_space
 from tests.support.signals import base, uneven

@@ -3,12 +3,12 @@ import pytest
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from gcvstream import Definition, Estimator, Spline, StateSpace, smooth, steady_state
+from gcvstream.contract.steady import SteadyBank
 from gcvstream.estimation.fit import Fit
 from gcvstream.estimation.series import Span
 from gcvstream.estimation.state import State
 from gcvstream.estimation.steady import LONG, fastest_start
 from gcvstream.estimation.write import make_write
-from gcvstream.models.steady_bank import SteadyBank
 from tests.support.battery import Battery, Case, assert_same
 from tests.support.signals import base
 from tests.support.systems import MOTOR, POLES, motor_output, spline_as_state_space

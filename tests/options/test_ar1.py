@@ -3,7 +3,7 @@ import pytest
 
 from gcvstream import Definition, Estimator, FilterOverflowError, Spline, smooth
 from gcvstream.estimation.write import make_write
-from gcvstream.models.ar1 import RHO
+from gcvstream.models.spline.kernels.layout import RHO
 from tests.support.dense import dense_spline
 from tests.support.dense_ar1 import dense_ar1
 from tests.support.signals import ar1_noise, base, uneven
@@ -18,8 +18,8 @@ def assert_equals_dense(order, gamma, rho, dt, t, y, w, tolerance):
     empty = Definition(model=Spline(order=order), gamma=[gamma], dt=dt, noise="ar1").bank()
     end, index, dense = empty.advance(samples), RHO.index(rho), dense_ar1(order, gamma, rho, dt, t, y, w)
     scores = end.scores()
-    assert scores.dof[index] == pytest.approx(dense.dof, rel=tolerance)
-    assert np.sqrt(scores.noise_variance[index]) == pytest.approx(dense.noise_sd, rel=tolerance)
+    assert scores.dof(index) == pytest.approx(dense.dof, rel=tolerance)
+    assert np.sqrt(scores.noise_variance(index)) == pytest.approx(dense.noise_sd, rel=tolerance)
     for cut in (0, 1, 9):
         curve = empty.advance(samples[:cut]).smooth(samples[cut:], end, index)
         expected = {"state": dense.state[cut:], "state_sd": dense.state_sd[cut:]}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gcvstream import Estimator
+from gcvstream.contract.samples import Samples
 from gcvstream.errors import DamagedError, NotFoundError
-from gcvstream.models.samples import Samples
 from gcvstream.store.codec import encode_entry
 from gcvstream.store.keys import DIRECTORY, keys_of
 from tests.faults.audit import agree

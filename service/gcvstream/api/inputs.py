@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from starlette.requests import HTTPConnection, Request
 
+from gcvstream.contract.spec import unknown_field
 from gcvstream.errors import FormatError, InvalidError, TooLargeError, quote
 from gcvstream.formats.tables.decoding import gunzip
-from gcvstream.models.spec import unknown_field
 from gcvstream.streams.compute import Workshop
 from gcvstream.streams.limits import check_name
 from gcvstream.streams.service import Streams

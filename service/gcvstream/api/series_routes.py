@@ -20,7 +20,7 @@ from gcvstream.estimation.estimate import Scores
 from gcvstream.estimation.series import Series, Span, forecast
 from gcvstream.estimation.state import State
 from gcvstream.estimation.thinning import thin
-from gcvstream.filters.compiled import Array
+from gcvstream.numerics.arrays import Array
 from gcvstream.store.records import Head
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.reading import Selection

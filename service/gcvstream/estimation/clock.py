@@ -11,7 +11,7 @@ import numpy as np
 from gcvstream.errors import SampleError
 from gcvstream.estimation.definition import Definition, TimeKind
 from gcvstream.estimation.write import Write, place
-from gcvstream.filters.compiled import Array
+from gcvstream.numerics.arrays import Array
 
 # As Unix seconds this is the year 5138; as Unix milliseconds it is 1973.
 LATEST_DATE = 1e11

@@ -8,15 +8,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gcvstream.contract.bank import Bank
+from gcvstream.contract.grid import Grid, Range
+from gcvstream.contract.model import Criterion, Noise, Size, Tuning
+from gcvstream.contract.spec import FieldError, Flag, Number, Positive, Spec, Whole
 from gcvstream.errors import DefinitionError, quote
-from gcvstream.models.ar1 import ar1_bank, ar1_size
-from gcvstream.models.grid import Grid, Range
 from gcvstream.models.kinds import AnyModel
-from gcvstream.models.protocol import Bank, Criterion, Size, Tuning
-from gcvstream.models.spec import FieldError, Flag, Number, Positive, Spec, Whole
-from gcvstream.models.spline import Spline
+from gcvstream.models.spline.model import Spline
 from gcvstream.options.outliers import OutlierBank
-from gcvstream.options.unfolded import AngleBank, CounterBank
+from gcvstream.options.unfolded import UnfoldedBank
 from gcvstream.options.window import WindowBank
 
 TimeKind = Literal["date", "number"]
@@ -51,7 +51,7 @@ class Definition(Spec):
     """Score on recent values only: between this many and twice as many."""
     late: Literal["refuse", "drop"] = "refuse"
     """What happens to a sample too old to be put in its place."""
-    noise: Literal["white", "ar1"] = "white"
+    noise: Noise = "white"
     """For splines: "ar1" is correlated noise, whose `rho` is tuned with γ, always by the restricted likelihood."""
     outliers: Annotated[Number, Field(ge=2)] | None = None
     """For splines: leave out isolated samples further off than this many standard deviations, such as 4."""
@@ -75,7 +75,7 @@ class Definition(Spec):
         return self
 
     def _options_combine(self) -> None:
-        if not isinstance(self.model, Spline):
+        if not self.model.continuous:
             for name in _FOR_SPLINES:
                 if getattr(self, name) != Definition.model_fields[name].default:
                     raise FieldError(name, f"it works with splines only, and this model is {self.model.kind}")
@@ -97,22 +97,18 @@ class Definition(Spec):
 
     @property
     def tuning(self) -> Tuning:
-        return Tuning(self.gamma, self.bandwidth, self.dt, self.criterion, self.steady_state)
+        return Tuning(self.gamma, self.bandwidth, self.dt, self.criterion, self.steady_state, self.noise)
 
     def size(self) -> Size:
         """What a bank of this definition takes."""
-        model, tuning = self.model, self.tuning
-        size = ar1_size(model, tuning) if self.noise == "ar1" and isinstance(model, Spline) else model.size(tuning)
+        size = self.model.size(self.tuning)
         return size if self.window is None else replace(size, bytes=2 * size.bytes)
 
     def bank(self) -> Bank:
         """A bank of this definition that has seen nothing. A sample passes the options from last to first."""
-        model, tuning = self.model, self.tuning
-        bank = ar1_bank(model, tuning) if self.noise == "ar1" and isinstance(model, Spline) else model.bank(tuning)
+        bank = self.model.bank(self.tuning)
         if self.window is not None:
             bank = WindowBank(bank, bank, self.window, self.lag)
         if self.outliers is not None:
             bank = OutlierBank(bank, self.outliers)
-        if self.wrap is not None:
-            bank = AngleBank(bank, self.wrap)
-        return CounterBank(bank) if self.counter else bank
+        return UnfoldedBank(bank, self.wrap) if self.counter or self.wrap is not None else bank

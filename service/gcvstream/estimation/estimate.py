@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from operator import is_
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, TypeAdapter
 
+from gcvstream.contract.answers import Notice, Params
+from gcvstream.contract.scoring import BankScores
 from gcvstream.estimation.definition import TimeKind
-from gcvstream.filters.compiled import Array
-from gcvstream.models.protocol import BankScores, Notice, Params
+from gcvstream.numerics.arrays import Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,9 +79,5 @@ class Scores:
     @staticmethod
     def of(bank: BankScores) -> Scores:
         params: list[Params] = [dict(candidate) for candidate in bank.candidates for _ in range(bank.gammas)]
-        return Scores(params, *(c.copy() for c in (bank.gamma, bank.score, bank.gcv, bank.dof, bank.rss)))
-
-
-def known(number: float) -> float | None:
-    """A number, or None for NaN."""
-    return None if math.isnan(number) else float(number)
+        score, gcv, dof, rss, _ = bank.table.copy()
+        return Scores(params, np.tile(bank.grid, len(bank.candidates)), score, gcv, dof, rss)

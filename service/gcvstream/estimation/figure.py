@@ -14,7 +14,7 @@ from plotly.subplots import make_subplots
 from gcvstream.estimation.estimate import Estimate
 from gcvstream.estimation.frames import as_dates
 from gcvstream.estimation.series import Series
-from gcvstream.filters.compiled import Array
+from gcvstream.numerics.arrays import Array
 
 _INK, _BAND, _SAMPLES, _OUTLIERS = "#1f5fbf", "rgba(31, 95, 191, 0.18)", "rgba(90, 98, 110, 0.5)", "#c8372d"
 _SDS_IN_95_PERCENT = 1.96

@@ -16,7 +16,7 @@ from gcvstream.estimation.flat import flat_columns
 from gcvstream.estimation.series import Span
 from gcvstream.estimation.steady import fastest_start
 from gcvstream.estimation.write import Write, make_write
-from gcvstream.filters.compiled import Array
+from gcvstream.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

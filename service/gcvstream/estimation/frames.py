@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcvstream.errors import SampleError
-from gcvstream.filters.compiled import Array
+from gcvstream.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

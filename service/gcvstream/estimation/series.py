@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gcvstream.contract.answers import Curve, Params
+from gcvstream.contract.bank import Bank
+from gcvstream.contract.samples import NO_SAMPLES, Rows, Samples
 from gcvstream.errors import InvalidError
 from gcvstream.estimation.state import State
-from gcvstream.filters.compiled import Array
-from gcvstream.models.protocol import Bank, Curve, Params
-from gcvstream.models.samples import NO_SAMPLES, Rows, Samples
+from gcvstream.numerics.arrays import Array
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -69,27 +70,19 @@ class Span:
 
     def _smooth(self, samples: Samples, gamma: float | None) -> Series:
         bank = self.end.current
-        scores = bank.scores()
-        index = scores.best
-        if index is not None and gamma is not None:
-            first = index - index % scores.gammas
-            index = first + int(np.abs(np.log(scores.gamma[first : first + scores.gammas]) - math.log(gamma)).argmin())
-        curve = self.before.smooth(samples, bank, index)
-        used = None if index is None else float(scores.gamma[index])
-        return _series(samples, curve, used, bank.describe(index).params)
+        index = None if gamma is None else bank.scores().nearest(gamma)
+        tuned = bank.describe(index)
+        return _series(samples, self.before.smooth(samples, bank, index), tuned.gamma, tuned.params)
 
     def history(self, rows: NDArray[np.intp]) -> dict[str, Array]:
         """At each of these rows, ascending: the best γ and the filtered value given the samples up to it."""
-        gamma, value = np.full(len(rows), np.nan), np.empty(len(rows))
+        gamma, value = np.empty(len(rows)), np.empty(len(rows))
         bank, taken = self.before, 0
         for k, row in enumerate(rows.tolist()):
             before = bank.advance(self.samples[taken:row]) if row > taken else bank
             sample, taken = self.samples[row : row + 1], row + 1
             bank = before.advance(sample)
-            scores = bank.scores()
-            value[k] = before.smooth(sample, bank, scores.best).value[0]
-            if scores.best is not None:
-                gamma[k] = scores.gamma[scores.best]
+            gamma[k], value[k] = bank.describe().gamma or math.nan, before.smooth(sample, bank).value[0]
         return {"t": self.samples.t[rows], "y": self.samples.y[rows], "gamma": gamma, "value": value}
 
 
@@ -119,8 +112,7 @@ def _recent_step(state: State) -> float:
     steps = np.diff(state.tail.t)
     if (steps > 0).any():
         return float(np.median(steps[steps > 0]))
-    bank = state.current
-    return bank.describe(bank.scores().best).interval or 1.0
+    return state.current.describe().interval or 1.0
 
 
 def _series(samples: Samples, curve: Curve, gamma: float | None, params: Params) -> Series:

@@ -13,18 +13,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gcvstream.contract.answers import Curve, known
+from gcvstream.contract.bank import Bank, prefixed, unprefixed
+from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import FilterOverflowError, LateSampleError, SampleError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
-from gcvstream.estimation.estimate import Estimate, Point, known
-from gcvstream.estimation.shortcut import take_one
+from gcvstream.estimation.estimate import Estimate, Point
 from gcvstream.estimation.write import Write, place
-from gcvstream.filters.compiled import Array
-from gcvstream.models.protocol import Bank, Curve, prefixed, unprefixed
-from gcvstream.models.samples import NO_SAMPLES, Samples
-
-# Past this many samples, a view of the tail would keep a large batch alive.
-_SMALL_BATCH = 64
+from gcvstream.numerics.arrays import Array
 
 
 @dataclass(slots=True)
@@ -44,7 +41,6 @@ class State:
     settled: Bank
     tail: Samples
     _current: Bank | None = field(default=None, repr=False)
-    _estimate: Estimate | None = field(default=None, repr=False)
 
     @staticmethod
     def start(definition: Definition) -> State:
@@ -114,59 +110,43 @@ class State:
         count, clock = len(samples.t), clock or self.clock
         if not count:
             return self
-        follows = not self.seq or samples.t[0] >= self.tail.t[-1]
-        if count == 1 and follows and self.seq > self.definition.lag:
-            taken = take_one(self.settled, self._current, self.tail, samples, self.seq + 1, clock.kind)
-            if taken is not None:
-                settled, after, tail, estimate = taken
-                return State(self.definition, clock, self.seq + 1, settled, tail, after, estimate)
-
-        merged = Samples.join([self.tail, samples])
+        follows = not self.seq or samples.t.item(0) >= self.tail.t.item(-1)
+        merged = self.tail.followed_by(samples)
         if not follows:
             merged = merged.in_time_order()
-        settling = len(merged) - self.definition.lag - 1
-        settled, tail = self.settled, merged
-        if settling > 0:
-            settled, tail = settled.advance(merged[:settling]), merged[settling:]
-        if settling > _SMALL_BATCH:
-            tail = tail.copy()
+        settled, tail, kept = self.settled, merged, self.definition.lag + 1
+        if len(merged.t) > kept:
+            settled, tail = settled.advance(merged[:-kept]), merged.last(kept)
         # The bank after the old tail is a head start, unless replaying the new tail is less work.
-        head_start = follows and count < len(tail)
+        head_start = follows and count < len(tail.t)
         current = self._current.advance(samples) if head_start and self._current is not None else None
         return State(self.definition, clock, self.seq + count, settled, tail, current)
 
     def estimate(self) -> Estimate:
         """Raises `FilterOverflowError` if the samples have taken the filters out of range."""
-        if self._estimate is not None:
-            return self._estimate
         bank = self.current
-        scores = bank.scores()
-        best = scores.best
-        description = bank.describe(best)
+        tuned = bank.describe()
         filtered = smoothed = None
         if self.seq:
-            curve = self.settled.smooth(self.tail, bank, best)
+            curve = self.settled.smooth(self.tail, bank)
             filtered, smoothed = self._point(curve, -1, True), self._point(curve, 0, not curve.static)
-        gamma = gcv = dof = None
-        if best is not None:
-            gamma, gcv, dof = float(scores.gamma[best]), known(scores.gcv[best]), known(scores.dof[best])
         return Estimate(
             self.seq,
-            scores.n,
+            tuned.n,
             self.clock.kind,
-            gamma,
-            description.params,
-            description.bandwidth,
-            gcv,
-            dof,
-            known(math.sqrt(scores.noise_variance[best or 0])),
+            tuned.gamma,
+            tuned.params,
+            tuned.bandwidth,
+            tuned.gcv,
+            tuned.dof,
+            tuned.noise_sd,
             filtered,
             smoothed,
-            description.warnings,
+            tuned.warnings,
         )
 
     def _point(self, curve: Curve, row: int, with_state: bool) -> Point:
-        t, numbers = float(self.tail.t[row]), [float(curve.value[row]), float(curve.sd[row])]
+        t, numbers = self.tail.t.item(row), [curve.value.item(row), curve.sd.item(row)]
         if with_state:
             numbers += curve.state[row].tolist() + curve.state_sd[row].tolist()
         if not math.isfinite(sum(numbers)):

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gcvstream.contract.asymptote import SteadyState
 from gcvstream.errors import DefinitionError
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import Write
-from gcvstream.models.asymptote import SteadyState
 
 __all__ = ["SteadyState", "fastest_start", "steady_state"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gcvstream.filters.compiled import Array
+from gcvstream.numerics.arrays import Array
 
 
 def thin(values: Array, most: int | None) -> NDArray[np.intp]:

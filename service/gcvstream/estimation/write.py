@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from gcvstream.contract.samples import Samples
 from gcvstream.errors import FilterOverflowError, SampleError, quote
-from gcvstream.filters.compiled import Array
-from gcvstream.models.samples import Samples
+from gcvstream.numerics.arrays import Array
 
 # The optional columns, with the number of axes of one sample's entry.
 EXTRA_AXES = {"w": 0, "u": 0, "C": 1, "A": 2, "Q": 2}

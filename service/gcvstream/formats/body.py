@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from gcvstream.contract.spec import unknown_field
 from gcvstream.errors import FormatError, SampleError, TooLargeError, quote
 from gcvstream.estimation.write import EXTRA_AXES, Write, make_write
 from gcvstream.formats.tables import ReadOptions, read_table
 from gcvstream.formats.tables.decoding import gunzip
-from gcvstream.models.spec import unknown_field
 
 FIELDS = ("t", "y", *EXTRA_AXES)
 _KNOWN = frozenset(FIELDS)

@@ -12,9 +12,9 @@ from typing import NoReturn
 
 import numpy as np
 
+from gcvstream.contract.samples import Samples
 from gcvstream.errors import FormatError, InvalidError, quote
 from gcvstream.estimation.write import LARGEST, Write
-from gcvstream.models.samples import Samples
 
 TICKS_PER_SECOND = {"ns": 10**9, "us": 10**6, "ms": 10**3, "s": 1}
 

@@ -1,1 +1,1 @@
-"""The models. Each builds a bank of filters that follows `protocol.Bank`."""
+"""The families of models. Each has a `model`, a `bank` and its kernels, and knows nothing of the others."""

@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from gcvstream.models.fir import FIR
-from gcvstream.models.protocol import Model
-from gcvstream.models.spline import Spline
-from gcvstream.models.state_space import StateSpace
+from gcvstream.contract.model import Model
+from gcvstream.models.fir.model import FIR
+from gcvstream.models.spline.model import Spline
+from gcvstream.models.state_space.model import StateSpace
 
 
 def _kind(model: Any) -> str | None:

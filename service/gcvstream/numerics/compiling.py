@@ -5,15 +5,19 @@ once to write vector code; see `tracing`. Neither allocates: the caller hands ov
 """
 
 import inspect
+import math
 from collections.abc import Callable, Hashable
 from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
 
+from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.cache import KernelCache
 from gcvstream.numerics.progress import progress
+from gcvstream.numerics.symbols import DOUBLE, INTEGER
 from gcvstream.numerics.tracing import traced
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -51,6 +55,26 @@ def piece(function: Function) -> Function:
     """Compile a part of a `kernel`. Unlike a `traced` one, each costs the compiler a tenth of a second or so."""
     # Not `njit`, which compiles a function anew for each constant that a kernel calls it with.
     return cast(Function, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _on_stack(_: Any, rows: Any, columns: Any = None) -> Any:
+    lengths = [length for length in (rows, columns) if isinstance(length, numba.types.Integer)]
+    if not all(isinstance(length, numba.types.IntegerLiteral) for length in lengths):
+        return None
+    shape, kind = [length.literal_value for length in lengths], numba.types.Array(numba.float64, len(lengths), "C")
+
+    def allocate(context: Any, builder: Any, *_: Any) -> Any:
+        array, strides = context.make_array(kind)(context, builder), [8 * length for length in (*shape[1:], 1)]
+        data = cgutils.alloca_once(builder, DOUBLE, size=math.prod(shape))
+        layout = {"shape": list(map(INTEGER, shape)), "strides": list(map(INTEGER, strides)), "itemsize": 8}
+        context.populate_array(array, data=data, meminfo=None, **layout)
+        return array._getvalue()
+
+    return kind(rows, columns or numba.types.none), allocate
+
+
+on_stack: Callable[..., Array] = intrinsic(prefer_literal=True)(_on_stack)
+"""In a `kernel`, `on_stack(rows)` or `on_stack(rows, columns)` is an array to work in. Its size must be a constant."""
 
 
 def traced_kernel(function: Callable[..., Any], *constants: Hashable) -> Callable[..., Any]:

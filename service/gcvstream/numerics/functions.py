@@ -34,12 +34,12 @@ _LOG_TERMS, _EXP_TERMS = 11, 14
 
 
 def real(x: Any) -> Real:
-    """An index or a truth as a real."""
+    """Any number, or a truth, as a real."""
     return Real(Real.code_of(x, getattr(x, "width", 1)))
 
 
 def whole(x: Any) -> Whole:
-    """A real, rounded towards zero, as an index."""
+    """Any scalar as an index. A real is rounded towards zero."""
     return Whole(Whole.code_of(x))
 
 
@@ -76,12 +76,12 @@ def lane(vector: Number, index: Index) -> Number:
     return Real(BUILDER.get().extract_element(vector.code, index.code if isinstance(index, Symbol) else LANE(index)))
 
 
-def over_lanes(vector: Number, combine: Callable[[Number, Number], Number] = add) -> Number:
+def over_lanes(vector: Number, combine: Callable[[Number, Number], Number] = add) -> Real:
     """A vector's lanes combined into one scalar: by default, their sum."""
     lanes = [lane(vector, index) for index in range(vector.width)]
     while len(lanes) > 1:
         lanes = list(map(combine, lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]))
-    return lanes[0]
+    return real(lanes[0])
 
 
 def _bits(x: Real) -> Whole:

@@ -12,12 +12,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gcvstream.filters.compiled import Array
-from gcvstream.filters.spikes import SIDE, judge, new_judge
-from gcvstream.models.protocol import Bank, BankScores, Curve, Description, prefixed, unprefixed
-from gcvstream.models.samples import NO_SAMPLES, Samples
-
-_UNWEIGHTED = np.empty(0)
+from gcvstream.contract.answers import Curve, Description
+from gcvstream.contract.bank import Bank, prefixed, unprefixed
+from gcvstream.contract.samples import NO_SAMPLES, Samples
+from gcvstream.contract.scoring import BankScores
+from gcvstream.numerics.arrays import Array
+from gcvstream.options.spikes import SIDE, judge, new_judge
 
 
 @dataclass(slots=True, eq=False)
@@ -34,41 +34,44 @@ class OutlierBank:
     def whole(self) -> Bank:
         """The inner bank after every sample that is not, for now, a spike."""
         if self._whole is None:
-            spike, _ = self._verdicts(self.waiting, len(self.waiting))
-            self._whole = self.decided.advance(self.waiting[~spike]) if len(spike) else self.decided
+            kept, _, _ = self._judged(self.waiting, len(self.waiting.t))
+            self._whole = self.decided.advance(kept) if len(kept.t) else self.decided
         return self._whole
 
-    def _verdicts(self, values: Samples, count: int) -> tuple[NDArray[np.bool_], Array]:
-        """Which of the first `count` values are spikes, and the judge after them."""
-        state = self.judge.copy()
-        return judge(state, self.threshold, values.t, values.y, values.extras.get("w", _UNWEIGHTED), count), state
+    def _judged(self, values: Samples, count: int) -> tuple[Samples, NDArray[np.bool_], Array]:
+        """Of the first `count` values: those kept, which are spikes, and the judge after them."""
+        state, spike = self.judge.copy(), np.empty(count, np.bool_)
+        spikes = judge(state, self.threshold, values.t, values.y, values.weights, spike)
+        judged = values if count == len(values.t) else values[:count]
+        return judged[~spike] if spikes else judged, spike, state
 
     def advance(self, samples: Samples) -> OutlierBank:
-        values = Samples.join([self.waiting, samples[~np.isnan(samples.y)]])
-        final = len(values) - SIDE
+        values = self.waiting.followed_by(samples.with_values())
+        final = len(values.t) - SIDE
         if final <= 0:
             return replace(self, waiting=values)
-        spike, state = self._verdicts(values, final)
-        return OutlierBank(self.decided.advance(values[:final][~spike]), self.threshold, state, values[final:].copy())
+        kept, _, state = self._judged(values, final)
+        return OutlierBank(self.decided.advance(kept), self.threshold, state, values.last(SIDE))
 
     def restart(self) -> OutlierBank:
-        return OutlierBank(self.whole.restart(), self.threshold, self._verdicts(self.waiting, len(self.waiting))[1])
+        return OutlierBank(self.whole.restart(), self.threshold, self._judged(self.waiting, len(self.waiting))[2])
 
     def scores(self) -> BankScores:
         return self.whole.scores()
 
-    def describe(self, index: int | None) -> Description:
+    def describe(self, index: int | None = None) -> Description:
         return self.whole.describe(index)
 
-    def smooth(self, samples: Samples, end: OutlierBank, index: int | None) -> Curve:
-        since = Samples.join([self.waiting, samples])
-        present = ~np.isnan(since.y)
-        values = since[present]
-        outlier = np.zeros(len(since), np.bool_)
-        outlier[present], _ = self._verdicts(values, len(values))
-        kept = Samples(since.t, np.where(outlier, np.nan, since.y), since.extras)
-        curve, own = self.decided.smooth(kept, end.whole, index), slice(len(self.waiting), None)
-        return Curve(curve.value[own], curve.sd[own], curve.state[own], curve.state_sd[own], outlier=outlier[own])
+    def smooth(self, samples: Samples, end: OutlierBank, index: int | None = None) -> Curve:
+        since = self.waiting.followed_by(samples)
+        values = since.with_values()
+        kept, outlier, _ = self._judged(values, len(values.t))
+        if kept is not since:
+            spike, outlier = outlier, np.zeros(len(since), np.bool_)
+            outlier[~np.isnan(since.y)] = spike
+            kept = Samples(since.t, np.where(outlier, np.nan, since.y), since.extras)
+        curve, own = self.decided.smooth(kept, end.whole, index), slice(len(self.waiting.t), None)
+        return Curve.of_derivatives(curve.state[own], curve.state_sd[own], outlier[own])
 
     def save(self) -> dict[str, Array]:
         parts = prefixed("waiting", self.waiting.columns()) | prefixed("decided", self.decided.save())

@@ -2,88 +2,65 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gcvstream.filters.compiled import Array
-from gcvstream.filters.unfolding import new_tracks, restart_offsets, turn_offsets
-from gcvstream.models.protocol import Bank, BankScores, Curve, Description, prefixed, unprefixed
-from gcvstream.models.samples import Samples
+from gcvstream.contract.answers import Curve, Description
+from gcvstream.contract.bank import Bank, prefixed, unprefixed
+from gcvstream.contract.samples import Samples
+from gcvstream.contract.scoring import BankScores
+from gcvstream.numerics.arrays import Array
+from gcvstream.options.unfolding import fold_angles, new_tracks, restart_offsets, turn_offsets
 
 
 @dataclass(slots=True, eq=False)
-class _UnfoldedBank(ABC):
-    """Adds an offset to each reading on its way to `inner`. `tracks` remembers the last readings."""
+class UnfoldedBank:
+    """Adds an offset to each reading on its way to `inner`. `tracks` remembers the last readings.
+
+    With a `period` the readings are an angle, and values are reported from 0 up to it. Without one they are a running
+    total: values restart where the readings do, and the derivatives run on.
+    """
 
     inner: Bank
-    tracks: Array = field(default_factory=new_tracks, kw_only=True)
-
-    @abstractmethod
-    def _offsets(self, tracks: Array, samples: Samples) -> Array:
-        """The offset of each sample. Moves `tracks` past them."""
-
-    @abstractmethod
-    def _fold(self, value: Array, offsets: Array) -> Array:
-        """What the sensor would read at these values of the continuous signal."""
+    period: float | None
+    tracks: Array = field(default_factory=new_tracks)
 
     def _unfold(self, samples: Samples) -> tuple[Samples, Array, Array]:
-        tracks = self.tracks.copy()
-        offsets = self._offsets(tracks, samples)
+        """The continuous samples, their offsets, and the tracks after them."""
+        tracks, offsets = self.tracks.copy(), np.empty(len(samples.t))
+        if self.period is None:
+            restart_offsets(tracks, samples.t, samples.y, offsets)
+        else:
+            turn_offsets(tracks, self.period, samples.t, samples.y, offsets)
         return Samples(samples.t, samples.y + offsets, samples.extras), offsets, tracks
 
-    def advance(self, samples: Samples) -> Self:
+    def advance(self, samples: Samples) -> UnfoldedBank:
         unfolded, _, tracks = self._unfold(samples)
-        return replace(self, inner=self.inner.advance(unfolded), tracks=tracks)
+        return UnfoldedBank(self.inner.advance(unfolded), self.period, tracks)
 
-    def restart(self) -> Self:
-        return replace(self, inner=self.inner.restart())
+    def restart(self) -> UnfoldedBank:
+        return UnfoldedBank(self.inner.restart(), self.period, self.tracks)
 
     def scores(self) -> BankScores:
         return self.inner.scores()
 
-    def describe(self, index: int | None) -> Description:
+    def describe(self, index: int | None = None) -> Description:
         return self.inner.describe(index)
 
-    def smooth(self, samples: Samples, end: Self, index: int | None) -> Curve:
+    def smooth(self, samples: Samples, end: UnfoldedBank, index: int | None = None) -> Curve:
         unfolded, offsets, _ = self._unfold(samples)
         curve = self.inner.smooth(unfolded, end.inner, index)
-        state = curve.state.copy()
-        state[:, 0] = self._fold(curve.value, offsets)
-        return replace(curve, value=state[:, 0], state=state)
+        curve.value = curve.state[:, 0]
+        if self.period is None:
+            curve.value -= offsets
+        else:
+            fold_angles(curve.state, self.period)
+        return curve
 
     def save(self) -> dict[str, Array]:
         return {"tracks": self.tracks, **prefixed("unfolded", self.inner.save())}
 
-    def restore(self, arrays: Mapping[str, Array]) -> Self:
-        return replace(self, inner=self.inner.restore(unprefixed("unfolded", arrays)), tracks=arrays["tracks"])
-
-
-@dataclass(slots=True, eq=False)
-class AngleBank(_UnfoldedBank):
-    """For an angle. Values are reported from 0 up to the period."""
-
-    period: float
-
-    def _offsets(self, tracks: Array, samples: Samples) -> Array:
-        return turn_offsets(tracks, self.period, samples.t, samples.y)
-
-    def _fold(self, value: Array, offsets: Array) -> Array:
-        with np.errstate(invalid="ignore"):
-            angle = value % self.period
-        # A value just under zero rounds up to the period itself, and an overflow must stay visible.
-        return np.where(angle == self.period, 0.0, np.where(np.isinf(value), value, angle))
-
-
-@dataclass(slots=True, eq=False)
-class CounterBank(_UnfoldedBank):
-    """For a running total. Values restart where the readings do, and the derivatives run on."""
-
-    def _offsets(self, tracks: Array, samples: Samples) -> Array:
-        return restart_offsets(tracks, samples.t, samples.y)
-
-    def _fold(self, value: Array, offsets: Array) -> Array:
-        return value - offsets
+    def restore(self, arrays: Mapping[str, Array]) -> UnfoldedBank:
+        return UnfoldedBank(self.inner.restore(unprefixed("unfolded", arrays)), self.period, arrays["tracks"])

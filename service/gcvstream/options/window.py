@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gcvstream.filters.compiled import Array
-from gcvstream.models.protocol import Bank, BankScores, Curve, Description, prefixed, unprefixed
-from gcvstream.models.samples import Samples
+from gcvstream.contract.answers import Curve, Description
+from gcvstream.contract.bank import Bank, prefixed, unprefixed
+from gcvstream.contract.samples import Samples
+from gcvstream.contract.scoring import BankScores
+from gcvstream.numerics.arrays import Array
 
 
 @dataclass(slots=True, eq=False)
@@ -35,6 +37,8 @@ class WindowBank:
 
     def _starts(self, samples: Samples) -> tuple[list[int], int]:
         """The rows before which a fresh bank starts, and the count after all the samples."""
+        if not samples.has_missing() and self.count % self.window + len(samples.t) < self.window:
+            return [], self.count + len(samples.t)
         values = np.flatnonzero(~np.isnan(samples.y))
         return (values[(-self.count - 1) % self.window :: self.window] + 1).tolist(), self.count + len(values)
 
@@ -49,9 +53,8 @@ class WindowBank:
         starts, count = self._starts(samples)
         if not starts:
             young = self.young.advance(samples)
-            return replace(
-                self, old=self.old.advance(samples) if self._young_start else young, young=young, count=count
-            )
+            old = self.old.advance(samples) if self.count >= self.window else young
+            return WindowBank(old, young, self.window, self.lag, count)
         # A bank that retires within this batch would never be read, so it does not run on beside its successor.
         *earlier, last = starts
         old = self._fresh_at(samples, earlier).advance(samples[earlier[-1] if earlier else 0 : last])
@@ -67,10 +70,10 @@ class WindowBank:
     def scores(self) -> BankScores:
         return self.old.scores()
 
-    def describe(self, index: int | None) -> Description:
+    def describe(self, index: int | None = None) -> Description:
         return self.old.describe(index)
 
-    def smooth(self, samples: Samples, end: WindowBank, index: int | None) -> Curve:
+    def smooth(self, samples: Samples, end: WindowBank, index: int | None = None) -> Curve:
         turns = (end._young_start - self._young_start) // self.window
         if turns < 2:
             return (self.young if turns else self.old).smooth(samples, end.old, index)

@@ -10,9 +10,9 @@ from zlib import crc32
 
 import numpy as np
 
+from gcvstream.contract.samples import Samples
 from gcvstream.errors import DamagedError
-from gcvstream.filters.compiled import Array
-from gcvstream.models.samples import Samples
+from gcvstream.numerics.arrays import Array
 
 FORMAT = 1
 TOKEN_BYTES = 8

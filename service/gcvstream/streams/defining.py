@@ -4,12 +4,12 @@ import asyncio
 from dataclasses import replace
 from functools import partial
 
+from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import ConflictError, DiscardError, NotFoundError, SampleError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import Write
-from gcvstream.models.samples import NO_SAMPLES, Samples
 from gcvstream.store.directory import new_birth
 from gcvstream.store.records import NOWHERE, Commit, Head, Origin
 from gcvstream.store.store import Store

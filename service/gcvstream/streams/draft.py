@@ -3,8 +3,8 @@
 import os
 from dataclasses import dataclass
 
+from gcvstream.contract.samples import Samples
 from gcvstream.estimation.state import Admitted, State
-from gcvstream.models.samples import Samples
 from gcvstream.store.codec import TOKEN_BYTES, encode_checkpoint, encode_entry
 from gcvstream.store.records import Commit, Entry, Head, Mark, Position
 from gcvstream.streams.cache import Held

@@ -2,9 +2,9 @@
 
 from pydantic import BaseModel, PositiveInt
 
+from gcvstream.contract.model import Size
 from gcvstream.errors import DefinitionError, InvalidError, TooLargeError, quote
 from gcvstream.estimation.definition import Definition
-from gcvstream.models.protocol import Size
 
 MIB = 1 << 20
 LONGEST_NAME = 200

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import DamagedError
 from gcvstream.estimation.series import Span
 from gcvstream.estimation.state import State
-from gcvstream.filters.compiled import Array
-from gcvstream.models.samples import NO_SAMPLES, Samples
+from gcvstream.numerics.arrays import Array
 from gcvstream.store.records import Head, Mark
 from gcvstream.store.store import Store
 from gcvstream.streams.replay import Replay, samples_after

@@ -5,9 +5,9 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import TypeVar
 
+from gcvstream.contract.samples import Samples
 from gcvstream.errors import DamagedError, NotFoundError, UnavailableError, quote
 from gcvstream.estimation.state import State
-from gcvstream.models.samples import Samples
 from gcvstream.store.codec import decode_checkpoint, decode_entries
 from gcvstream.store.records import Entry, Head, Mark, Moved, Position
 from gcvstream.store.store import Store

@@ -11,8 +11,8 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
+from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import DamagedError, UnavailableError
-from gcvstream.models.samples import NO_SAMPLES, Samples
 from gcvstream.store.announcements import Announcements
 from gcvstream.store.records import Entry, Head, Moved, Position
 from gcvstream.store.store import Store

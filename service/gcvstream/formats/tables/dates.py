@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcvstream.errors import InvalidError, quote
-from gcvstream.filters.compiled import Array
 from gcvstream.formats.tables.cells import Cells
 from gcvstream.formats.tables.options import AmbiguityError, setting
 from gcvstream.formats.tables.shapes import Shape, blank_digits, shape_of
+from gcvstream.numerics.arrays import Array
 
 Integers: TypeAlias = NDArray[np.int64]
 _Fields: TypeAlias = defaultdict[str, NDArray[np.int32]]

@@ -11,10 +11,10 @@ import numpy as np
 
 from gcvstream.errors import quote
 from gcvstream.estimation.write import LARGEST
-from gcvstream.filters.compiled import Array
 from gcvstream.formats.tables.cells import MISSING, Cells
 from gcvstream.formats.tables.names import is_unit
 from gcvstream.formats.tables.options import AmbiguityError, setting
+from gcvstream.numerics.arrays import Array
 
 _SPACERS = " \u00a0\u202f\u2009'’"
 

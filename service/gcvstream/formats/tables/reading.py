@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gcvstream.contract.samples import Samples
 from gcvstream.errors import FormatError, quote
 from gcvstream.estimation.write import WEIGHT_RANGE, Write
-from gcvstream.filters.compiled import Array
 from gcvstream.formats.tables.cells import MISSING, Cells
 from gcvstream.formats.tables.choice import Choice, handles
 from gcvstream.formats.tables.decoding import as_utf8, gunzip
@@ -22,7 +22,7 @@ from gcvstream.formats.tables.shapes import with_colons
 from gcvstream.formats.tables.table import Column, Kind, Table
 from gcvstream.formats.tables.times import in_zone, read_times
 from gcvstream.formats.tables.workbook import workbook_table
-from gcvstream.models.samples import Samples
+from gcvstream.numerics.arrays import Array
 
 _PREVIEW_CELLS = 5
 

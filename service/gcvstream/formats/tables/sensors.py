@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gcvstream.errors import FormatError, quote
-from gcvstream.filters.compiled import Array
 from gcvstream.formats.tables.cells import Cells
 from gcvstream.formats.tables.names import is_sensor_name
 from gcvstream.formats.tables.options import AmbiguityError, listing
 from gcvstream.formats.tables.table import Column
+from gcvstream.numerics.arrays import Array
 
 # Stacked sensors make the rows cover the same time again and again. A clock that is set back once does not.
 _OVERLAP_SHARE = 0.2

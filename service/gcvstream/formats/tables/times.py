@@ -9,12 +9,12 @@ from datetime import UTC
 import numpy as np
 
 from gcvstream.errors import FormatError, InvalidError, quote
-from gcvstream.filters.compiled import Array
 from gcvstream.formats.tables.cells import Cells
 from gcvstream.formats.tables.dates import DAY, ORDERS, WallClock, read_dates, read_pattern
 from gcvstream.formats.tables.numbers import NumberStyle, read_numbers
 from gcvstream.formats.tables.options import AmbiguityError, ReadOptions, listing, setting
 from gcvstream.formats.tables.zones import named_zone, offsets, zone_in_header
+from gcvstream.numerics.arrays import Array
 
 _UNIX_TICKS = {"unix": 1, "unix_ms": 10**3, "unix_us": 10**6, "unix_ns": 10**9}
 _NUMERIC_FORMATS = ("number", "excel", *_UNIX_TICKS)

@@ -1,1 +1,0 @@
-"""Compiled recursions: arrays in, arrays out."""

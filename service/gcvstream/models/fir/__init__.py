@@ -1,0 +1,1 @@
+"""Online identification of an impulse response."""

@@ -1,0 +1,1 @@
+"""Smoothing splines, in white or correlated noise."""

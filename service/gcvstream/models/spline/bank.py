@@ -1,0 +1,175 @@
+"""A spline's bank: a filter for each γ, and with correlated noise for each ρ too. The best one answers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gcvstream.contract.answers import Curve, Description, Params
+from gcvstream.contract.bank import prefixed, unprefixed
+from gcvstream.contract.notices import warming_up
+from gcvstream.contract.samples import NO_SAMPLES, Samples
+from gcvstream.contract.scoring import NOISE_VARIANCE, SUM_ROWS, BankScores, Method, bank_scores, score_table
+from gcvstream.errors import FilterOverflowError
+from gcvstream.models.spline.grid import SplineGrid
+from gcvstream.models.spline.interval import OPENING, interval_may_change, usual_interval
+from gcvstream.models.spline.kernels import filtering
+from gcvstream.models.spline.kernels.layout import COUNT, INTERVAL, LANES, RHO, TALLY_SIZE, TIMES, white_rows
+from gcvstream.models.spline.kernels.smoothing import Smoother, smooth
+from gcvstream.models.spline.kernels.step import LONGEST_GAP
+from gcvstream.models.spline.notices import spline_notices
+from gcvstream.numerics.arrays import Array, aligned_copy
+
+# Before γ can be chosen, the estimate goes through the data: this γ is as good as zero.
+_INTERPOLATING = 1e-40
+# At that γ, the data fix a value if its variance is under this many times the noise's.
+_FIXED_BY_DATA = 1e12
+# From this many samples on, aligning the filters saves more than it costs.
+_WORTH_ALIGNING = 32
+_CANDIDATES: dict[bool, tuple[Params, ...]] = {False: ({},), True: tuple({"rho": rho} for rho in RHO)}
+
+
+@dataclass(slots=True, eq=False)
+class SplineBank:
+    """The filters, their shared tally, and the first samples for as long as the grid may still move."""
+
+    grid: SplineGrid
+    filters: Array
+    tally: Array
+    opening: Samples | None
+    _scores: BankScores | None = field(default=None, init=False, repr=False)
+
+    @staticmethod
+    def empty(grid: SplineGrid) -> SplineBank:
+        tally = np.zeros(TALLY_SIZE)
+        tally[INTERVAL] = grid.interval
+        opening = NO_SAMPLES if grid.tuning.dt is None else None
+        return SplineBank(grid, filtering.new_filters(grid.form, grid.scaled), tally, opening)
+
+    def restart(self) -> SplineBank:
+        return SplineBank.empty(self.grid)
+
+    def advance(self, samples: Samples) -> SplineBank:
+        if self.opening is None:
+            return self.run(samples, None)
+        values = samples.with_values()
+        opening = self.opening.followed_by(values[:OPENING].copy())
+        kept = opening if len(opening) < OPENING else None
+        if interval_may_change(len(self.opening), len(opening)):
+            interval = usual_interval(opening.t)
+            if interval != self.grid.interval:
+                return SplineBank.empty(self.grid.at(interval)).run(self.opening.followed_by(values), kept)
+        return self.run(values, kept)
+
+    def run(self, samples: Samples, opening: Samples | None, skipped_blocks: int = 0) -> SplineBank:
+        """`advance`, on this grid. The first blocks may be left as they are, for the caller to bring up to date."""
+        t, tally = samples.t, self.tally.copy()
+        filters = self.filters.copy() if len(t) < _WORTH_ALIGNING else aligned_copy(self.filters)
+        moving = filters[skipped_blocks:] if skipped_blocks else filters
+        refused = filtering.advance(self.grid.form)(moving, tally, t, samples.y, samples.weights)
+        if refused >= 0:
+            raise FilterOverflowError(
+                f"t = {t[refused]:g} lies more than {LONGEST_GAP:g} usual intervals "
+                f"({self.grid.interval:g}) after the sample before it, which would overflow the filter"
+            )
+        return SplineBank(self.grid, filters, tally, opening)
+
+    def scores(self) -> BankScores:
+        if self._scores is None:
+            self._scores = self._score()
+        return self._scores
+
+    def _score(self) -> BankScores:
+        _, _, origin, peak, count, times = self.tally.tolist()
+        grid, n, size = self.grid, int(count), abs(origin) + peak
+        m, likelihood, correlated = grid.form
+        method: Method = "correlated" if correlated else "ml" if likelihood else "gcv"
+        candidates = _CANDIDATES[correlated]
+        sums = np.empty((len(candidates), SUM_ROWS, LANES * len(self.filters)))
+        filtering.gather_sums(grid.form)(self.filters, self.tally, sums)
+        # Any γ passes through m times, and one more value gives every γ the same score.
+        if times > m and n > m + 1:
+            return bank_scores(method, candidates, grid.gamma, grid.scaled, sums, n, size)
+        scores = BankScores.unknown(n, candidates, grid.gamma)
+        # Repeated readings at those times do tell the noise.
+        if times <= m and times < n:
+            table, _ = score_table(method, grid.gamma, grid.scaled, sums[:1], n, size)
+            scores.table[NOISE_VARIANCE, : scores.gammas] = table[NOISE_VARIANCE]
+        return scores
+
+    def describe(self, index: int | None = None) -> Description:
+        grid, scores = self.grid, self.scores()
+        if (index := scores.chosen(index)) is None:
+            need = f"{grid.order + 2} values, at {grid.order + 1} or more different times"
+            return scores.describe(None, (warming_up(need),), None, grid.interval)
+        return scores.describe(index, spline_notices(grid, scores, index), grid.bandwidth(index), grid.interval)
+
+    def smooth(self, samples: Samples, end: SplineBank, index: int | None = None) -> Curve:
+        scores = end.scores()
+        if (index := scores.chosen(index)) is None:
+            return self._follow_data(samples, end)
+        candidate, position = divmod(index, scores.gammas)
+        gamma, noise_variance = end.grid.scaled.item(position), scores.noise_variance(index)
+        if self.grid.interval == end.grid.interval and self.tally.item(COUNT):
+            result = self._smooth(samples, self.tally, candidate, position, gamma, noise_variance)
+        else:
+            result = self._smooth_from_start(samples, end, candidate, gamma, noise_variance)
+        return Curve.of_derivatives(result[0], result[1])
+
+    def _smooth(
+        self, samples: Samples, tally: Array, candidate: int, position: int, gamma: float, noise_variance: float
+    ) -> Array:
+        form, count = self.grid.form, len(samples.t)
+        smoother = Smoother(form.order, candidate > 0)
+        column = self.filters[position // LANES, candidate and form.first_row(candidate) :, position % LANES]
+        trail, result = np.empty((count, smoother.trail_width)), np.empty((2, count, form.order))
+        tuned = RHO[candidate], gamma, noise_variance / gamma
+        smooth(smoother)(column, tally, *tuned, samples.t, samples.y, samples.weights, trail, result)
+        return result
+
+    def _smooth_from_start(
+        self, samples: Samples, end: SplineBank, candidate: int, gamma: float, noise_variance: float
+    ) -> Array:
+        """For a γ that this bank does not hold. It has then seen nothing, or still has all that it saw."""
+        seen = self.opening or NO_SAMPLES
+        tally = end.tally.copy()
+        tally[COUNT] = 0
+        return self._smooth(seen.followed_by(samples), tally, candidate, 0, gamma, noise_variance)[:, len(seen) :]
+
+    def _follow_data(self, samples: Samples, end: SplineBank) -> Curve:
+        """The curve while γ is unknown: through the data, and NaN wherever they do not fix it."""
+        if self.opening is None and self.tally[COUNT]:
+            state, spread = self._smooth(samples, self.tally, 0, 0, self.grid.scaled.item(0), 1.0)
+        else:
+            state, spread = self._smooth_from_start(samples, end, 0, _INTERPOLATING, 1.0)
+        fixed = spread[:, 0] < math.sqrt(_FIXED_BY_DATA)
+        if end.tally[TIMES] < self.grid.order:
+            state[:, 1:] = state[~fixed, 0] = np.nan
+        state_sd = np.full_like(state, np.nan)
+        state_sd[fixed, 0] = spread[fixed, 0] * math.sqrt(end.scores().noise_variance(0))
+        return Curve.of_derivatives(state, state_sd)
+
+    def save(self) -> dict[str, Array]:
+        """The stored format keeps the filters for correlated noise apart, in shape (ρ, blocks, rows, LANES)."""
+        white = white_rows(self.grid.order).count
+        arrays = {"filters": self.filters[:, :white], "tally": self.tally}
+        if self.opening is not None:
+            arrays |= {"opening": np.array([self.opening.t, self.opening.y, self.opening.extra("w")])}
+        if not self.grid.form.correlated:
+            return arrays
+        correlated = self.filters[:, white:].reshape(len(self.filters), len(RHO) - 1, -1, LANES)
+        return {"filters": correlated.swapaxes(0, 1), **prefixed("white", arrays)}
+
+    def restore(self, arrays: Mapping[str, Array]) -> SplineBank:
+        filters, opening = arrays["filters"], None
+        if self.grid.form.correlated:
+            arrays = unprefixed("white", arrays)
+            filters = np.concatenate([arrays["filters"], *filters], axis=1)
+        if "opening" in arrays:
+            t, y, w = arrays["opening"]
+            opening = Samples(t, y, {} if np.isnan(w).all() else {"w": w})
+        grid = self.grid.at(float(arrays["tally"][INTERVAL]))
+        return SplineBank(grid, np.ascontiguousarray(filters), arrays["tally"], opening)

@@ -1,0 +1,21 @@
+"""The usual interval between samples, which sets a spline's unit of time and its default grid."""
+
+import numpy as np
+
+from gcvstream.numerics.arrays import Array
+
+# The interval is taken from the first 2, 4, 8, ... samples, and is fixed once this many have come.
+OPENING = 256
+
+
+def usual_interval(t: Array) -> float:
+    """The median positive interval among the first 2^k of these times, with k as large as it can be."""
+    count = min(OPENING, 1 << len(t).bit_length() >> 1)
+    steps = np.diff(t[:count])
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def interval_may_change(count_before: int, count_after: int) -> bool:
+    """Whether a power of two, up to `OPENING`, lies between two counts of samples."""
+    return min(count_before, OPENING).bit_length() != min(count_after, OPENING).bit_length()

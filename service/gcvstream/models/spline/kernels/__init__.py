@@ -1,0 +1,1 @@
+"""The spline's recursions: arrays in, arrays out. Start at `step`."""

@@ -1,0 +1,138 @@
+"""The GCV filter for splines: one filter for each γ, side by side in vector registers."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gcvstream.contract import scoring
+from gcvstream.models.spline.kernels.layout import (
+    COUNT,
+    INTERVAL,
+    LANES,
+    NEWEST,
+    ORIGIN,
+    PEAK,
+    RHO,
+    TIMES,
+    Form,
+    Rows,
+    correlated_rows,
+    white_rows,
+)
+from gcvstream.models.spline.kernels.noise import CorrelatedNoise, Noise, Prediction, WhiteNoise
+from gcvstream.models.spline.kernels.step import COINCIDENT, DIFFUSE, LONGEST_GAP
+from gcvstream.numerics.arrays import Array
+from gcvstream.numerics.compiling import kernel_for
+from gcvstream.numerics.dual import Dual
+from gcvstream.numerics.functions import isnan, log, maximum, split, whole
+from gcvstream.numerics.lanes import Cells, Lanes
+from gcvstream.numerics.symbols import Index, Number, Whole, where
+from gcvstream.numerics.tracing import Variable, across, loop, when
+
+# Added to each value, relative to the peak. It is far below rounding, and keeps the state of a signal that
+# has gone quiet from decaying into subnormal numbers, which some processors handle a hundred times slower.
+HUM = 1e-60
+
+
+def new_filters(form: Form, gamma: Array) -> Array:
+    """Filters that have seen nothing. Spare lanes repeat the last γ."""
+    lanes = np.append(gamma, np.full(-len(gamma) % LANES, gamma[-1])).reshape(-1, LANES)
+    by_row = np.zeros((form.rows, *lanes.shape))
+
+    def start(column: Array, rows: Rows, noise: Noise) -> None:
+        column[rows.gamma], column[rows.mantissa] = lanes, 1.0
+        rows.store(column, noise.start(form.order, Dual(lanes, lanes)))
+
+    start(by_row, white_rows(form.order), WhiteNoise())
+    for candidate in range(1, form.candidates):
+        start(by_row[form.first_row(candidate) :], correlated_rows(form.order), CorrelatedNoise(RHO[candidate]))
+    return by_row.swapaxes(0, 1).copy()
+
+
+@kernel_for
+def advance(form: Form, filters: Cells, tally: Cells, t: Cells, y: Cells, w: Cells) -> Whole:
+    """Run samples through the filters, in place. Returns the first row too far after the one before it, or -1."""
+    refused = Variable(-1)
+    for k in loop(t.shape[0]):
+        with when(~isnan(y[k]) & (refused.value < 0)):
+            h, value = _count(tally, t[k], y[k])
+            refused.value, variance = where(h > LONGEST_GAP, k, -1), relative_variance(w, k)
+            for _, first_row, rows, noise in _candidates(form):
+                for moves in (True, False):
+                    with when((h >= COINCIDENT) if moves else (h < COINCIDENT)):
+                        predict = noise.over(h) if moves else None
+                        for _, column in _columns(form, filters, first_row):
+                            _step(form, rows, noise, predict, column, value, variance)
+    return whole(refused.value)
+
+
+def _count(tally: Cells, t: Number, y: Number) -> tuple[Number, Number]:
+    """Enter a value in the tally. Returns the step that led to it, and the value as the filters see it."""
+    first = tally[COUNT] == 0
+    h = where(first, 0.0, (t - tally[NEWEST]) / tally[INTERVAL])
+    tally[NEWEST], tally[ORIGIN] = t, where(first, y, tally[ORIGIN])
+    tally[PEAK] = maximum(tally[PEAK], abs(y - tally[ORIGIN]))
+    tally[COUNT] += 1.0
+    tally[TIMES] += where(first | (h >= COINCIDENT), 1.0, 0.0)
+    return h, (y - tally[ORIGIN]) + HUM * tally[PEAK]
+
+
+def relative_variance(w: Cells, k: Index) -> Number:
+    """That of sample k's noise, in units of γ. `w` is empty if no sample has a weight."""
+    variance = Variable(1.0)
+    with when(w.shape[0] > 0), when(~isnan(w[k])):
+        variance.value = 1.0 / w[k]
+    return variance.value
+
+
+def _candidates(form: Form) -> Iterator[tuple[Index, Index, Rows, Noise]]:
+    """A loop over the candidates: each one's number, first row, rows and noise."""
+    yield 0, 0, white_rows(form.order), WhiteNoise()
+    if form.correlated:
+        for candidate in loop(1, len(RHO)):
+            noise = CorrelatedNoise(Cells.constant(RHO)[candidate])
+            yield candidate, form.first_row(candidate), correlated_rows(form.order), noise
+
+
+def _columns(form: Form, filters: Cells, first_row: Index) -> Iterator[tuple[Lanes, Cells]]:
+    """A loop over one candidate's filters, a vector at a time: their place in the grid, and their numbers."""
+    blocks = filters.reshape(filters.shape[0], form.rows, LANES)
+    for block in loop(blocks.shape[0]):
+        for lanes in across(LANES):
+            yield Lanes(block * LANES + lanes.start, lanes.width), blocks[block].after(first_row)[lanes]
+
+
+def _step(
+    form: Form, rows: Rows, noise: Noise, predict: Prediction | None, column: Cells, y: Number, variance: Number
+) -> None:
+    """One sample through a vector of filters."""
+    gamma, belief = Dual(column[rows.gamma], column[rows.gamma]), rows.load(column)
+    if predict is not None:
+        predict(belief, gamma)
+    v, s = noise.measure(belief, gamma, y, variance)
+    rows.store(column, belief)
+
+    quadratic = v * v / s
+    column[rows.r] += s.slope * (1.0 / s.value)
+    if rows.S is not None:
+        column[rows.S] -= quadratic.slope
+    if form.likelihood:
+        column[rows.quadratic] += quadratic.value
+        # Σ log s is kept as a product, since a logarithm would cost half as much again as the rest of the step.
+        column[rows.mantissa], exponent = split(column[rows.mantissa] * s.value)
+        column[rows.exponent] += exponent
+
+
+@kernel_for
+def gather_sums(form: Form, filters: Cells, tally: Cells, sums: Cells) -> None:
+    """Fill in `sums` as `bank_scores` takes them, with a column for every lane."""
+    for candidate, first_row, rows, _ in _candidates(form):
+        for place, column in _columns(form, filters, first_row):
+            own = sums[candidate, place]
+            own[scoring.R] = column[rows.r]
+            own[scoring.S] = 0.0 if rows.S is None else column[rows.gamma] * column[rows.S]
+            if form.likelihood:
+                log_det = log(column[rows.mantissa]) + column[rows.exponent] * math.log(2)
+                own[scoring.LOG_DET] = log_det - form.order * math.log(DIFFUSE)
+                own[scoring.QUADRATIC], own[scoring.FREE] = column[rows.quadratic], tally[COUNT] - form.order

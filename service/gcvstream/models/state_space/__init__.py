@@ -1,0 +1,1 @@
+"""Any linear state-space model with one output."""
