@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python .venv
 NODE_FOLDERS := clients/typescript tests/dashboard
-BENCHMARKS := costs library models service scaling sizing overload files accuracy
+BENCHMARKS := costs library processors start_up models service scaling sizing overload files accuracy
 
 # Without its bytecode on disk, each start of a server takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test lint format kernels bench faults
 
 # make run ARGS="--demo --port 9000"
-run: .venv/.filters
+run: .venv/.service
 	$(BIN)/gcvstream serve $(ARGS)
 
 # The kernels are compiled first and once, so that the servers under test do not each compile them.
@@ -31,7 +31,7 @@ format: .venv/.development $(NODE_FOLDERS:=/node_modules)
 	$(BIN)/ruff check --fix .
 	for folder in $(NODE_FOLDERS); do npm run --silent --prefix $$folder format || exit; done
 
-kernels: .venv/.filters
+kernels: .venv/.service
 	$(BIN)/gcvstream compile
 
 bench: .venv/.development kernels
@@ -46,11 +46,6 @@ $(BIN)/uv:
 
 .venv/.service: pyproject.toml | $(BIN)/uv
 	$(INSTALL) --editable .
-	touch $@
-
-# numba notices a change in a kernel's own file, but not in the files whose functions the kernel takes in.
-.venv/.filters: .venv/.service $(wildcard service/gcvstream/filters/*.py)
-	rm -rf service/gcvstream/filters/__pycache__
 	touch $@
 
 .venv/.development: .venv/.service clients/python/pyproject.toml

@@ -1,26 +1,19 @@
-"""What each model and option costs, that the cost is flat, and how long the server takes to start.
+"""What each model and option costs, and that the cost is flat.
 
 With full sizes it redraws docs/images/flat-cost.png.
 """
 
-import os
-import platform
-import re
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.harness import alternate, at_most, duration, is_quick, report, timed
+from benchmarks.harness import alternate, at_most, describe_machine, duration, is_quick, report, timed
 from benchmarks.signals import noisy_sine
 from gcvstream import Estimator, smooth
-from tests.support.processes import Server, wait_until
 
 PLOT = Path(__file__).parent.parent / "docs/images/flat-cost.png"
 MOTOR = {"kind": "state_space", "A": [[0.7, 0], [0.1, 1]], "C": [0, 1], "Q": [[139.5, 7.38], [7.38, 0.391]]}
@@ -37,14 +30,8 @@ DEFINITIONS = {
     "counter": {"counter": True},
     "lag 1024": {"lag": 1024},
 }
-_VECTOR_CHECK = """
-import gcvstream, re
-from gcvstream.filters.spline_bank import advance
-for order in (1, 2, 3, 4):
-    gcvstream.Estimator(model={"order": order}).update(1.0)
-    code = advance.inspect_llvm(advance.signatures[-1])
-    print(max(map(int, re.findall(r"fdiv [a-z ]*<(\\d+) x double>", code)), default=1))
-"""
+# These may take a lone sample in twice the default's time.
+OPTIONS = {"criterion", "steady_state", "window", "noise", "outliers", "wrap", "counter"}
 
 
 def each_definition(count: int, rounds: int) -> None:
@@ -62,7 +49,8 @@ def each_definition(count: int, rounds: int) -> None:
             duration(single),
             f"{single / single_default:.2g}",
         )
-        print(f"| {' | '.join(cells)} |", flush=True)
+        missed = definition.keys() & OPTIONS and single > 2 * single_default
+        print(f"| {' | '.join(cells)} |{' MISSED' if missed else ''}", flush=True)
 
 
 def _measurements(definition: dict, y: np.ndarray) -> tuple[Callable[[], float], Callable[[], float]]:
@@ -115,29 +103,6 @@ def flat_cost(lengths: list[int], rounds: int, plot: Path) -> None:
     figure.savefig(plot, dpi=110)
 
 
-def vector_width(empty_cache: str) -> None:
-    """Division is the heart of a step, so its width is that of the loop. Cached code cannot be inspected."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": empty_cache}
-    output = subprocess.run([sys.executable, "-c", _VECTOR_CHECK], env=environment, capture_output=True, check=True)
-    widths = list(map(int, output.stdout.split()))
-    print(f"Filters to an instruction, orders 1 to 4: {widths}; vectorised: {'met' if min(widths) > 1 else 'MISSED'}")
-
-
-def start_up(label: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        with Server(Path(folder)) as server:
-            answers = time.perf_counter() - began
-            wait_until(lambda: server.http.get("/readyz").is_success or time.sleep(0.1), "readiness", 900)
-            print(f"Start-up {label}: answers after {answers:.1f} s, ready after {time.perf_counter() - began:.1f} s")
-
-
-def describe_machine() -> None:
-    details = Path("/proc/cpuinfo")
-    name = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
-    print(f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-
-
 def main() -> None:
     quick = is_quick(__doc__)
     rounds = 1 if quick else 7
@@ -146,11 +111,6 @@ def main() -> None:
     quiet_signals(1000 if quick else 200_000, rounds)
     with tempfile.TemporaryDirectory() as scratch:
         flat_cost([10**k for k in range(3, 5 if quick else 8)], rounds, Path(scratch, "plot.png") if quick else PLOT)
-        start_up("with compiled code on disk")
-        if not quick:  # these two compile everything anew
-            vector_width(f"{scratch}/first")
-            os.environ["NUMBA_CACHE_DIR"] = f"{scratch}/second"
-            start_up("with none")
 
 
 if __name__ == "__main__":

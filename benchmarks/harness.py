@@ -1,10 +1,16 @@
 """Timing beside a peer: both run in turn in one process, and only their ratio is judged."""
 
 import argparse
+import os
+import platform
+import re
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+
+from llvmlite.binding import get_host_cpu_name
 
 Work = Callable[[], object]
 
@@ -36,6 +42,13 @@ def is_quick(description: str | None) -> bool:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="tiny sizes; the figures mean nothing")
     return bool(parser.parse_args().quick)
+
+
+def describe_machine() -> None:
+    details = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
+    processor = f"{name[1] if name else platform.machine()} ({get_host_cpu_name()})"
+    print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}")
 
 
 def timed(work: Work, per: float = 1) -> Callable[[], float]:

@@ -7,7 +7,7 @@ from scipy.interpolate import make_smoothing_spline
 from statsmodels.tsa.api import UnobservedComponents
 from whittaker_eilers import WhittakerSmoother
 
-from benchmarks.harness import alternate, at_least, at_most, is_quick, report, timed
+from benchmarks.harness import alternate, at_least, at_most, describe_machine, is_quick, report, timed
 from benchmarks.signals import NOISE_SD, noisy_sine, truth
 from gcvstream import Estimator, smooth
 
@@ -103,6 +103,7 @@ def against_whittaker(count: int, rounds: int) -> None:
 def main() -> None:
     quick = is_quick(__doc__)
     rounds, share = (1, 20) if quick else (7, 1)
+    describe_machine()
     bank(200_000 // share, rounds)
     one_update(10_000 // share, rounds)
     against_scipy(10_000 // share, rounds)

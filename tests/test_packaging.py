@@ -1,6 +1,5 @@
 """The package as others get it. No image is built here: that takes a Docker engine."""
 
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,9 +28,6 @@ def test_installed_elsewhere_it_does_the_main_job(tmp_path, source):
         (package,) = tmp_path.glob("*.whl")
     run(TOOLS / "uv", "venv", "--python", sys.executable, tmp_path / "venv")
     run(TOOLS / "uv", "pip", "install", "--python", tmp_path / "venv", package)
-    # `make test` has compiled this same source already, and numba checks that it is the same.
-    (installed,) = tmp_path.glob("venv/lib/*/site-packages/gcvstream/filters")
-    shutil.copytree(ROOT / "service/gcvstream/filters/__pycache__", installed / "__pycache__", dirs_exist_ok=True)
 
     vector = load_vector("spline-order-2")
     with Server(tmp_path, command=[tmp_path / "venv/bin/gcvstream"], port=0) as server:
@@ -39,6 +35,8 @@ def test_installed_elsewhere_it_does_the_main_job(tmp_path, source):
         stream.define(vector["definition"])
         assert_matches(stream.send(vector["samples"]), vector["estimate"], vector["tolerance"])
         assert server.http.get("/").status_code == server.http.get("/docs").status_code == 200
+        # This source has been compiled already, in another folder. That of git may lack uncommitted changes.
+        assert source == "git" or "Compiling" not in server.output
 
 
 def test_the_dockerfile_passes_hadolint():

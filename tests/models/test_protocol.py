@@ -43,7 +43,7 @@ def test_a_restarted_bank_scores_only_what_follows_even_after_a_reload(name):
     np.testing.assert_allclose(after.scores().table, fresh.scores().table, rtol=1e-9)
     best = fresh.scores().best
     curve, expected = restarted.smooth(samples[300:], after, best), before.smooth(samples[300:], fresh, best)
-    np.testing.assert_allclose([curve.value, curve.sd], [expected.value, expected.sd], atol=1e-9)
+    np.testing.assert_allclose(curve.signal, expected.signal, atol=1e-9)
 
 
 def test_a_restarted_bank_smooths_at_the_gamma_of_any_other(name):
@@ -53,7 +53,7 @@ def test_a_restarted_bank_smooths_at_the_gamma_of_any_other(name):
     curve = empty.advance(samples[:100]).restart().smooth(samples[100:], end, best)
     # By the last sample, what came before the restart hardly matters.
     whole = empty.smooth(samples, end, best)
-    assert curve.value[-1] == pytest.approx(whole.value[-1], abs=0.5 * whole.sd[-1])
+    assert curve.signal[0, -1] == pytest.approx(whole.signal[0, -1], abs=0.5 * whole.signal[1, -1])
 
 
 def test_the_size_is_known_before_the_bank_is_built(name):

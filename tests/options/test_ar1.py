@@ -23,7 +23,7 @@ def assert_equals_dense(order, gamma, rho, dt, t, y, w, tolerance):
     for cut in (0, 1, 9):
         curve = empty.advance(samples[:cut]).smooth(samples[cut:], end, index)
         expected = {"state": dense.state[cut:], "state_sd": dense.state_sd[cut:]}
-        assert_matches({"state": curve.state, "state_sd": curve.state_sd}, expected, tolerance)
+        assert_matches({"state": curve.states[0], "state_sd": curve.states[1]}, expected, tolerance)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -40,7 +40,7 @@ def test_any_earlier_bank_gives_the_curve_that_the_scores_saw(cut):
     end = empty.advance(samples)
     curve = empty.advance(samples[:cut]).smooth(samples[cut:], end, end.scores().best)
     rows = min(220 - cut, 45)
-    np.testing.assert_allclose(curve.state[-rows:], smooth(y[150:], t[150:]).state[-rows:], atol=1e-9)
+    np.testing.assert_allclose(curve.states[0, -rows:], smooth(y[150:], t[150:]).state[-rows:], atol=1e-9)
 
 
 def test_a_fir_model_follows_a_system_that_changes():

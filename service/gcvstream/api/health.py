@@ -9,8 +9,7 @@ from fastapi import APIRouter, Request
 from gcvstream.api.inputs import streams_of
 from gcvstream.api.problems import documented_problems
 from gcvstream.errors import UnavailableError
-from gcvstream.estimation.definition import Definition
-from gcvstream.estimation.warm_up import every_kind, warm_up
+from gcvstream.estimation.warm_up import EVERY_KIND, warm_up
 
 router = APIRouter(tags=["health"])
 
@@ -20,14 +19,13 @@ async def start_compiling() -> threading.Event:
     compiled = threading.Event()
 
     def compile_the_rest() -> None:
-        for definition in every_kind():
-            warm_up(definition)
+        warm_up(EVERY_KIND)
         # The compiler leaves a million objects that live for good. Each full collection would stop to visit them.
         gc.collect()
         gc.freeze()
         compiled.set()
 
-    await asyncio.to_thread(warm_up, Definition())
+    await asyncio.to_thread(warm_up, {"the default model": {}})
     # A daemon, so that stopping the server does not wait for the compiler.
     threading.Thread(target=compile_the_rest, name="compiler", daemon=True).start()
     return compiled

@@ -53,10 +53,9 @@ app.command(no_args_is_help=True)(smooth)
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile every kernel now and keep it on disk, so that the first start is quick."""
-    from gcvstream.estimation.warm_up import every_kind, warm_up
+    from gcvstream.estimation.warm_up import EVERY_KIND, warm_up
 
-    for definition in every_kind():
-        warm_up(definition)
+    warm_up(EVERY_KIND)
 
 
 def main() -> None:

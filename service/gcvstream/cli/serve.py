@@ -30,8 +30,7 @@ SHUTDOWN_SECONDS = 5
 _BACKLOG = 2048
 # With Python's default, the requests under way would alone set off a collection, every few of them.
 _YOUNG_OBJECTS = 20_000
-# Start-up takes longer than this only when there is no compiled code on disk.
-_USUAL_START_SECONDS = 3.0
+_PROBE_SECONDS = 3.0
 
 
 def serve(settings: Settings) -> None:
@@ -97,10 +96,8 @@ def _listen(host: str, port: int) -> socket.socket:
 def _announce(settings: Settings, port: int) -> None:
     """Say where the server is, once it answers there."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    if not _answers(host, port, _USUAL_START_SECONDS):
-        print("Compiling the filters; later starts are quicker.", file=sys.stderr, flush=True)
-        while not _answers(host, port, _USUAL_START_SECONDS):
-            time.sleep(0.1)
+    while not _answers(host, port):
+        time.sleep(0.1)
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
     data = "in the Redis that --redis names" if settings.redis else f"in {settings.data_dir}"
     header = ' -H "Authorization: Bearer $GCVSTREAM_TOKEN"' if settings.has_token else ""
@@ -116,8 +113,8 @@ def _announce(settings: Settings, port: int) -> None:
         run_demo(url, settings.token.get_secret_value() if settings.token else None)
 
 
-def _answers(host: str, port: int, seconds: float) -> bool:
-    connection = HTTPConnection(host, port, timeout=seconds)
+def _answers(host: str, port: int) -> bool:
+    connection = HTTPConnection(host, port, timeout=_PROBE_SECONDS)
     try:
         connection.request("GET", "/healthz")
         connection.getresponse()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,7 @@ from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.fit import Fit, fit_write
 from gcvstream.formats.export import to_csv
 from gcvstream.formats.tables import Reading, ReadOptions, read_table
+from gcvstream.numerics.progress import logger as compiler_log
 
 # A shorter file is done before a progress bar could be read.
 _LONG_FILE_BYTES = 1 << 20
@@ -47,6 +49,8 @@ class Job:
     quiet: bool
 
     def run(self) -> None:
+        if self.quiet:
+            compiler_log.setLevel(logging.ERROR)
         self._check_targets()
         fields = self._fields()
         definition = Definition.parse(fields)

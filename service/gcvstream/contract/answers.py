@@ -39,24 +39,24 @@ class Description:
 
 @dataclass(slots=True, eq=False)
 class Curve:
-    """The smoothed signal, an entry for each sample. Its arrays are new, so whoever receives it may change them.
+    """The smoothed signal at some samples. Its arrays are new, so whoever receives it may change them.
 
-    `state` and `state_sd` have a row for each sample, or, if `static`, one row that holds for them all.
+    Along their first axis, `states` and `values` have the means and then the standard deviations.
     """
 
-    value: Array
-    sd: Array
-    state: Array
-    state_sd: Array
+    states: Array
+    """Of shape (2, samples, m); or, if `static`, (2, 1, m) for a state that holds at every sample."""
+    values: Array | None = None
+    """Of shape (2, samples); or None if the value is the state's first entry."""
     static: bool = False
     outlier: NDArray[np.bool_] | None = None
     step_sd: Array | None = None
     """Where the state is an impulse response: the standard deviation of its running sum."""
 
-    @staticmethod
-    def of_derivatives(state: Array, state_sd: Array, outlier: NDArray[np.bool_] | None = None) -> "Curve":
-        """For a state that is the value and its derivatives."""
-        return Curve(state[:, 0], state_sd[:, 0], state, state_sd, False, outlier)
+    @property
+    def signal(self) -> Array:
+        """`values`, wherever they are kept."""
+        return self.states[:, :, 0] if self.values is None else self.values
 
 
 def known(number: float) -> float | None:

@@ -17,7 +17,7 @@ from gcvstream.contract.answers import Description, Notice, Params
 from gcvstream.errors import FilterOverflowError
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.compiling import kernel_for
-from gcvstream.numerics.functions import isnan, log, maximum, minimum, over_lanes, real, whole
+from gcvstream.numerics.functions import isnan, log, maximum, minimum, over_lanes, whole
 from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Index, Number, Real, Whole, where
 from gcvstream.numerics.tracing import Variable, across_any, loop, when
@@ -98,12 +98,6 @@ class BankScores:
         return Description(self.n, gamma, gcv, dof, noise_sd, params, warnings, bandwidth, interval)
 
 
-def score_table(method: Method, grid: Array, scaled: Array, sums: Array, n: int, size: float) -> tuple[Array, int]:
-    """The table of `bank_scores` and its best column, which is -1 if any score is not finite."""
-    table = np.empty((TABLE_ROWS, len(sums) * len(grid)))
-    return table, _score(method)(grid, scaled, sums, n, size, table)
-
-
 def bank_scores(
     method: Method, candidates: tuple[Params, ...], grid: Array, scaled: Array, sums: Array, n: int, size: float
 ) -> BankScores:
@@ -111,15 +105,20 @@ def bank_scores(
 
     They have taken `n` values, of about this `size`. Raises `FilterOverflowError`.
     """
-    table, best = score_table(method, grid, scaled, sums, n, size)
+    table = np.empty((TABLE_ROWS, len(sums) * len(grid)))
+    return BankScores(n, checked(_fill_table(method)(grid, scaled, sums, n, size, table)), candidates, grid, table)
+
+
+def checked(best: int) -> int:
+    """What `fill_table` returned, unless that tells of an overflow."""
     if best < 0:
         raise FilterOverflowError("these samples would overflow the filter; check their units, and those of gamma")
-    return BankScores(n, best, candidates, grid, table)
+    return best
 
 
-@kernel_for
-def _score(method: Method, grid: Cells, scaled: Cells, sums: Cells, count: Whole, size: Real, table: Cells) -> Whole:
-    n, floor, gammas = real(count), (ROUNDING * size) ** 2, grid.shape[0]
+def fill_table(method: Method, grid: Cells, scaled: Cells, sums: Cells, n: Number, size: Real, table: Cells) -> Whole:
+    """The traced part of `bank_scores`. Returns the best column, or -1 if a score is not finite."""
+    floor, gammas = (ROUNDING * size) ** 2, grid.shape[0]
     columns = table.reshape(TABLE_ROWS, sums.shape[0], gammas)
     for candidate in loop(sums.shape[0]):
         for lanes in across_any(0, gammas):
@@ -140,6 +139,9 @@ def _score(method: Method, grid: Cells, scaled: Cells, sums: Cells, count: Whole
         white = maximum(_lowest(columns[SCORE], grid, 1), 0)
         best = where((best >= 0) & (table[NOISE_VARIANCE, white] == 0.0), white, best)
     return whole(best)
+
+
+_fill_table = kernel_for(fill_table)
 
 
 def _cross_validation(n: Number, r: Number, S: Number, floor: Number) -> tuple[Number, Number, Number, Number]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields, make_dataclass
 from functools import partial
 from operator import is_
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter
@@ -14,6 +15,8 @@ from gcvstream.contract.answers import Notice, Params
 from gcvstream.contract.scoring import BankScores
 from gcvstream.estimation.definition import TimeKind
 from gcvstream.numerics.arrays import Array
+
+Frozen = TypeVar("Frozen")
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +66,21 @@ class Estimate:
 
 
 _SERIALISER = TypeAdapter(Estimate).serializer
+
+
+def _quick_constructor(frozen: type[Frozen]) -> Callable[..., Frozen]:
+    """Setting frozen fields would be a tenth of an update. This fills a twin that is not frozen, and converts it."""
+    twin = make_dataclass(frozen.__name__, [field.name for field in fields(frozen)], slots=True)  # type: ignore[arg-type]
+
+    def construct(*values: Any) -> Any:
+        instance = twin(*values)
+        instance.__class__ = frozen
+        return instance
+
+    return construct
+
+
+new_point, new_estimate = _quick_constructor(Point), _quick_constructor(Estimate)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

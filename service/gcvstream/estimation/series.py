@@ -82,7 +82,7 @@ class Span:
             before = bank.advance(self.samples[taken:row]) if row > taken else bank
             sample, taken = self.samples[row : row + 1], row + 1
             bank = before.advance(sample)
-            gamma[k], value[k] = bank.describe().gamma or math.nan, before.smooth(sample, bank).value[0]
+            gamma[k], value[k] = bank.describe().gamma or math.nan, before.smooth(sample, bank).signal[0, 0]
         return {"t": self.samples.t[rows], "y": self.samples.y[rows], "gamma": gamma, "value": value}
 
 
@@ -116,5 +116,6 @@ def _recent_step(state: State) -> float:
 
 
 def _series(samples: Samples, curve: Curve, gamma: float | None, params: Params) -> Series:
-    state, state_sd = (None, None) if curve.static else (curve.state, curve.state_sd)
-    return Series(samples.t, samples.y, curve.value, curve.sd, state, state_sd, curve.outlier, gamma, params)
+    state, state_sd = (None, None) if curve.static else curve.states
+    value, sd = curve.signal
+    return Series(samples.t, samples.y, value, sd, state, state_sd, curve.outlier, gamma, params)

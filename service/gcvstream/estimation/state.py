@@ -19,7 +19,7 @@ from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import FilterOverflowError, LateSampleError, SampleError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
-from gcvstream.estimation.estimate import Estimate, Point
+from gcvstream.estimation.estimate import Estimate, Point, new_estimate, new_point
 from gcvstream.estimation.write import Write, place
 from gcvstream.numerics.arrays import Array
 
@@ -129,8 +129,8 @@ class State:
         filtered = smoothed = None
         if self.seq:
             curve = self.settled.smooth(self.tail, bank)
-            filtered, smoothed = self._point(curve, -1, True), self._point(curve, 0, not curve.static)
-        return Estimate(
+            filtered, smoothed = self._point(curve, -1), self._point(curve, 0)
+        return new_estimate(
             self.seq,
             tuned.n,
             self.clock.kind,
@@ -145,19 +145,18 @@ class State:
             tuned.warnings,
         )
 
-    def _point(self, curve: Curve, row: int, with_state: bool) -> Point:
-        t, numbers = self.tail.t.item(row), [curve.value.item(row), curve.sd.item(row)]
-        if with_state:
-            numbers += curve.state[row].tolist() + curve.state_sd[row].tolist()
-        if not math.isfinite(sum(numbers)):
-            if any(map(math.isinf, numbers)):
+    def _point(self, curve: Curve, row: int) -> Point:
+        t, (state, state_sd) = self.tail.t.item(row), curve.states[:, row].tolist()
+        value, sd = (state[0], state_sd[0]) if curve.values is None else curve.values[:, row].tolist()
+        if not math.isfinite(sum(state) + sum(state_sd) + value + sd):
+            if any(map(math.isinf, [*state, *state_sd, value, sd])):
                 raise FilterOverflowError(f"the estimate at t = {t:g} would overflow; check the samples' units")
-            numbers = [known(number) for number in numbers]  # type: ignore[misc]
-        if not with_state:
-            return Point(t, numbers[0], numbers[1], None, None)
-        split = 1 + len(numbers) // 2
+            value, sd, state, state_sd = known(value), known(sd), map(known, state), map(known, state_sd)
+        # A state that holds at every sample is given once, with the newest.
+        if curve.static and row != -1:
+            return Point(t, value, sd, None, None)
         step_sd = None if curve.step_sd is None else tuple(map(known, curve.step_sd.tolist()))
-        return Point(t, numbers[0], numbers[1], tuple(numbers[2:split]), tuple(numbers[split:]), step_sd)
+        return new_point(t, value, sd, tuple(state), tuple(state_sd), step_sd)
 
     def save(self) -> dict[str, Array]:
         """The settled bank and the tail, as named arrays."""

@@ -1,6 +1,6 @@
 """Compiling the kernels ahead of need, or loading them from disk where an earlier run left them."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,26 +8,42 @@ import numpy as np
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimator import Estimator
 from gcvstream.estimation.fit import smooth
+from gcvstream.numerics.progress import progress
 
 # Enough for the grid to be fixed and for some gains to freeze.
 _COUNT = 1500
 _SYSTEM = {"kind": "state_space", "A": [[1, 1], [0, 1]], "C": [1, 0], "Q": [[0, 0], [0, 1]]}
 
+_SPLINES = {f"order {order}": {"model": {"order": order}} for order in (2, 3, 1, 4)}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "ar1": {"noise": "ar1"},
+    "ml": {"criterion": "ml"},
+    "steady_state": {"steady_state": True},
+}
 
-def every_kind() -> Iterator[Definition]:
-    """Definitions that between them reach every kernel, the likeliest first."""
-    splines = [{"order": order} for order in (2, 3, 1, 4)]
-    kinds: list[dict[str, Any]] = [
-        *({"model": model} for model in (*splines, _SYSTEM, {"kind": "fir", "length": 8})),
-        {"outliers": 4, "wrap": 360},
-        {"counter": True},
-        *({"model": model, "noise": "ar1"} for model in splines),
-        *({"model": model, "steady_state": True} for model in (*splines, _SYSTEM)),
-    ]
-    return map(Definition.parse, kinds)
+Kinds = Mapping[str, Definition | Mapping[str, Any]]
+
+EVERY_KIND: Kinds = {
+    **{f"splines of {order}": spline for order, spline in _SPLINES.items()},
+    **{f"{name} at {order}": spline | more for name, more in _SETTINGS.items() for order, spline in _SPLINES.items()},
+    "wrap": {"wrap": 360},
+    "counter": {"counter": True},
+    "outliers": {"outliers": 4},
+    "fir": {"model": {"kind": "fir", "length": 8}},
+    "ml for fir": {"model": {"kind": "fir", "length": 8}, "criterion": "ml"},
+    "state_space": {"model": _SYSTEM, "steady_state": True},
+}
+"""Definitions that between them reach every kernel, the likeliest first, each with a name to show."""
 
 
-def warm_up(definition: Definition) -> None:
+def warm_up(kinds: Kinds) -> None:
+    """Whatever has to be compiled is reported as it goes."""
+    for place, (name, definition) in enumerate(kinds.items(), 1):
+        with progress.stage(f"{name} ({place} of {len(kinds)})"):
+            _exercise(Definition.parse(definition))
+
+
+def _exercise(definition: Definition) -> None:
     """Run a batch, a lone sample and the smoother under this definition."""
     y = np.random.default_rng(0).uniform(size=_COUNT)
     u = y[::-1] if definition.model.kind == "fir" else None

@@ -19,7 +19,7 @@ class Progress:
 
     def __init__(self) -> None:
         self._stage = threading.local()
-        self._done, self._began, self._last_line = 0, 0.0, 0.0
+        self._began = self._last_line = 0.0
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -39,16 +39,13 @@ class Progress:
         threading.Thread(target=self._tick, args=(subject, finished), daemon=True).start()
         try:
             yield
-            self._done += 1
         finally:
             finished.set()
 
     def _tick(self, subject: str, finished: threading.Event) -> None:
         while not finished.wait(max(0.0, self._last_line + SECONDS_BETWEEN_LINES - time.monotonic())):
             self._last_line = time.monotonic()
-            logger.warning(
-                "Compiling %s: %.0f s so far, kernels done: %d", subject, self._last_line - self._began, self._done
-            )
+            logger.warning("Compiling %s, %.0f s so far", subject, self._last_line - self._began)
 
 
 progress = Progress()

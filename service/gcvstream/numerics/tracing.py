@@ -32,6 +32,8 @@ _RESULTS: dict[str, tuple[Any, type[Symbol] | None]] = {
     "None": (types.none, None),
     "Real": (types.float64, Real),
     "Whole": (types.int64, Whole),
+    "Number": (types.float64, Real),
+    "Index": (types.int64, Whole),
     "Truth": (types.boolean, Truth),
 }
 
@@ -112,7 +114,8 @@ def scratch(*shape: int) -> Cells:
 def traced(function: Callable[..., Any]) -> Callable[..., Any]:
     """Let numba's code call this function, whose trace then stands in place of the call.
 
-    It takes arrays, numbers and tuples of them, by position. Its result is annotated None, `Real`, `Whole` or `Truth`.
+    It takes arrays, numbers and tuples of them, by position. Its annotation says what it returns: None, `Real`,
+    `Whole` or `Truth`; or, where annotations are kept as text, `Number` or `Index`.
     """
     annotation = inspect.signature(function).return_annotation
     result_type, result_kind = _RESULTS[getattr(annotation, "__name__", str(annotation))]

@@ -8,9 +8,6 @@ abruptly. No filter takes part, so every γ sees the same samples, and a verdict
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.compiling import kernel, on_stack, piece
 
@@ -42,42 +39,72 @@ ROUNDING = 1e-12
 JUDGED, NOISE, RESOLUTION, FILLED, KEPT = range(5)
 RESIDUALS = KEPT + 3 * SIDE
 INTERVALS = RESIDUALS + MEMORY
-
-
-def new_judge() -> Array:
-    return np.zeros(INTERVALS + MEMORY)
+# After the judge come the values that wait for a final verdict: SIDE slots of t, y and w.
+WAITING = INTERVALS + MEMORY
+STATE_SIZE = WAITING + 3 * SIDE
 
 
 @kernel
-def judge(state: Array, threshold: float, t: Array, y: Array, w: Array, spike: NDArray[np.bool_]) -> int:
-    """Give verdicts on the first samples, none of them missing, until `spike` is full. Returns the count of spikes.
+def sift(state: Array, waiting: int, threshold: float, t: Array, y: Array, w: Array, hasty: bool, rows: Array) -> int:
+    """Judge the `waiting` values and these samples, moving `state` in place. Returns how many values wait now.
 
-    `state` is moved past those samples in place.
+    `rows` receives t, y and w for all of them, with NaN for the y of a spike, and a fourth row that is 1 at a spike.
+    The last SIDE values have a NaN too, and wait; unless `hasty`, when they are judged on what has come.
     """
+    for k in range(waiting):
+        for column in range(3):
+            rows[column, k] = state[WAITING + 3 * k + column]
+    for k in range(len(t)):
+        rows[0, waiting + k], rows[1, waiting + k], rows[2, waiting + k] = t[k], y[k], w[k] if len(w) else math.nan
+
     # Rows of t, y and relative sd: SIDE samples kept, the one to judge, and SIDE after it.
-    near, scratch, count = on_stack(NEAR, 3), on_stack(MEMORY), 0
+    near, scratch, waiting = on_stack(NEAR, 3), on_stack(MEMORY), 0
     for cell in range(3 * SIDE):
         near[cell // 3, cell % 3] = state[KEPT + cell]
-    for k in range(len(spike)):
-        before, after = int(state[FILLED]), min(SIDE, len(t) - 1 - k)
-        for i in range(after + 1):
-            near[SIDE + i, 0], near[SIDE + i, 1] = t[k + i], y[k + i]
-            near[SIDE + i, 2] = 1.0 if len(w) == 0 or math.isnan(w[k + i]) else 1.0 / math.sqrt(w[k + i])
-        first, stop = SIDE - before, SIDE + 1 + after
-        spike[k] = before + after >= SIDE and _is_spike(state, threshold, near, first, stop, scratch)
-        count += spike[k]
-        if before:
-            _learn(state, near, stop, scratch)
-        if not spike[k]:
-            change = abs(y[k] - near[SIDE - 1, 1]) if before else 0.0
-            if change > 0 and (state[RESOLUTION] == 0 or change < state[RESOLUTION]):
-                state[RESOLUTION] = change
-            state[FILLED] = min(before + 1, SIDE)
-            for cell in range(3 * SIDE):
-                near[cell // 3, cell % 3] = near[cell // 3 + 1, cell % 3]
+    for k in range(rows.shape[1]):
+        rows[3, k] = 0.0
+        if math.isnan(rows[1, k]):
+            continue
+        stop = _look_ahead(rows, k, near)
+        if stop < NEAR and not hasty:
+            for column in range(3):
+                state[WAITING + 3 * waiting + column] = rows[column, k]
+            rows[1, k], waiting = math.nan, waiting + 1
+        elif _judge(state, threshold, near, stop, scratch):
+            rows[1, k], rows[3, k] = math.nan, 1.0
     for cell in range(3 * SIDE):
         state[KEPT + cell] = near[cell // 3, cell % 3]
-    return count
+    return waiting
+
+
+@piece
+def _look_ahead(rows: Array, k: int, near: Array) -> int:
+    """Put value k and those after it into `near`, and return the row at which they stop."""
+    stop = SIDE
+    while stop < NEAR and k < rows.shape[1]:
+        if not math.isnan(rows[1, k]):
+            near[stop, 0], near[stop, 1] = rows[0, k], rows[1, k]
+            near[stop, 2] = 1.0 if math.isnan(rows[2, k]) else 1.0 / math.sqrt(rows[2, k])
+            stop += 1
+        k += 1
+    return stop
+
+
+@piece
+def _judge(state: Array, threshold: float, near: Array, stop: int, scratch: Array) -> bool:
+    """Whether row SIDE of `near` is a spike. If not, it joins the samples kept."""
+    before = int(state[FILLED])
+    spike = stop - 1 + before >= 2 * SIDE and _is_spike(state, threshold, near, SIDE - before, stop, scratch)
+    if before:
+        _learn(state, near, stop, scratch)
+    if not spike:
+        change = abs(near[SIDE, 1] - near[SIDE - 1, 1]) if before else 0.0
+        if change > 0 and (state[RESOLUTION] == 0 or change < state[RESOLUTION]):
+            state[RESOLUTION] = change
+        state[FILLED] = min(before + 1, SIDE)
+        for cell in range(3 * SIDE):
+            near[cell // 3, cell % 3] = near[cell // 3 + 1, cell % 3]
+    return spike
 
 
 @piece

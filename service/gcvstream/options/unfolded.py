@@ -12,7 +12,7 @@ from gcvstream.contract.bank import Bank, prefixed, unprefixed
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.scoring import BankScores
 from gcvstream.numerics.arrays import Array
-from gcvstream.options.unfolding import fold_angles, new_tracks, restart_offsets, turn_offsets
+from gcvstream.options.unfolding import fold, new_tracks, restart_offsets, turn_offsets
 
 
 @dataclass(slots=True, eq=False)
@@ -52,11 +52,7 @@ class UnfoldedBank:
     def smooth(self, samples: Samples, end: UnfoldedBank, index: int | None = None) -> Curve:
         unfolded, offsets, _ = self._unfold(samples)
         curve = self.inner.smooth(unfolded, end.inner, index)
-        curve.value = curve.state[:, 0]
-        if self.period is None:
-            curve.value -= offsets
-        else:
-            fold_angles(curve.state, self.period)
+        fold(curve.states[0], self.period or 0.0, offsets)
         return curve
 
     def save(self) -> dict[str, Array]:

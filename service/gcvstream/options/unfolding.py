@@ -49,11 +49,13 @@ def turn_offsets(tracks: Array, period: float, t: Array, y: Array, offsets: Arra
 
 
 @kernel
-def fold_angles(state: Array, period: float) -> None:
-    """Bring each value, in the first column, to between 0 and the period."""
+def fold(state: Array, period: float, offsets: Array) -> None:
+    """Put each value, in the first column, in the sensor's terms: from 0 up to a period, or else less its offset."""
     for k in range(len(state)):
+        if not period:
+            state[k, 0] -= offsets[k]
         # An overflow must stay visible, and a value just under zero rounds up to the period itself.
-        if not math.isinf(state[k, 0]):
+        elif not math.isinf(state[k, 0]):
             angle = state[k, 0] % period
             state[k, 0] = 0.0 if angle == period else angle
 

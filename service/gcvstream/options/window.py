@@ -87,12 +87,11 @@ class WindowBank:
         edge = int(values[max(0, min(self.window // 2, self.window - self.lag - 1))])
 
         def joined(whole: Array, last: Array) -> Array:
-            return np.concatenate([whole[: starts[-1] + edge], last[edge:]])
+            return np.concatenate([whole[:, : starts[-1] + edge], last[:, edge:]], axis=1)
 
-        value, sd = joined(curve.value, recent.value), joined(curve.sd, recent.sd)
-        if recent.static:
-            return replace(recent, value=value, sd=sd)
-        return Curve(value, sd, joined(curve.state, recent.state), joined(curve.state_sd, recent.state_sd))
+        states = recent.states if recent.static else joined(curve.states, recent.states)
+        signal = None if recent.values is None else joined(curve.signal, recent.signal)
+        return replace(recent, states=states, values=signal)
 
     def save(self) -> dict[str, Array]:
         old = prefixed("old", self.old.save()) if self._young_start else {}

@@ -126,8 +126,9 @@ class FirBank:
         return description
 
     def smooth(self, samples: Samples, end: FirBank, index: int | None = None) -> Curve:
-        value, sd = samples.y.copy(), np.full(len(samples), np.nan)
-        taps, taps_sd, step_sd = np.full((3, 1, self.design.length), np.nan)
+        values = np.array([samples.y, np.full(len(samples), np.nan)])
+        states = np.full((3, 1, self.design.length), np.nan)
+        (value, sd), (taps, taps_sd, step_sd) = values, states
         if (index := end.scores().chosen(index)) is not None:
             posterior, noise_sd = end._posterior(index), np.sqrt(end.scores().noise_variance(index))
             for part, regressors in self._regressors(samples):
@@ -139,7 +140,7 @@ class FirBank:
                 root = posterior.root[-self.design.length :]
                 taps_sd[0] = noise_sd * np.linalg.norm(root, axis=1)
                 step_sd[0] = noise_sd * np.linalg.norm(np.cumsum(root, axis=0), axis=1)
-        return Curve(value, sd, taps, taps_sd, static=True, step_sd=step_sd[0])
+        return Curve(states[:2], values, static=True, step_sd=step_sd[0])
 
     def save(self) -> dict[str, Array]:
         return {"factor": self.factor, "inputs": self.inputs, "tally": self.tally}

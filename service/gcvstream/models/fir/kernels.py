@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from gcvstream.contract.scoring import LOG_DET, QUADRATIC, R, S
 from gcvstream.numerics.arrays import WIDEST, Array, aligned_empty
-from gcvstream.numerics.compiling import kernel, kernel_for, piece, traced_kernel
+from gcvstream.numerics.compiling import kernel, kernel_for, traced_kernel
 from gcvstream.numerics.dual import Dual
-from gcvstream.numerics.functions import log, over_lanes
+from gcvstream.numerics.functions import log, over_lanes, sqrt
 from gcvstream.numerics.lanes import Cells, vector_width
-from gcvstream.numerics.symbols import Real, Whole
-from gcvstream.numerics.tracing import Variable, across, across_any, loop, traced
+from gcvstream.numerics.symbols import Index, Number, Real, Whole, where
+from gcvstream.numerics.tracing import Variable, across, across_any, loop, traced, when
 
 # Below this, a square may have lost digits to underflow.
 _TINY = 1e-140
@@ -89,69 +89,64 @@ def bidiagonalise(source: Array, rows: NDArray[np.intp], weights: Array, c: Arra
     return bands[:2]
 
 
-@kernel
-def _reflect(M: Array, c: Array, bands: Array, u: Array, along: Array) -> None:
+@traced_kernel
+def _reflect(M: Cells, c: Cells, bands: Cells, u: Cells, along: Cells) -> None:
     """Householder reflections, from the right and the left in turn. M's last three rows are zeros to work in.
 
     That from the left, M -= u wᵀ, is put off until the next from the right, so a pair writes M only once.
     """
-    height, width = len(M) - 3, M.shape[1]
+    height, width = M.shape[0] - 3, M.shape[1]
     v, w, w_next = M[height], M[height + 1], M[height + 2]
-    for i in range(height):
-        for k in range(i, width):
-            v[k] = M[i, k] - u[i] * w[k]
+    for i in loop(height):
+        for lanes in across_any(i, width):
+            v[lanes] = M[i, lanes] - u[i] * w[lanes]
         bands[0, i], right = _reflector(v, i)
-        if i + 1 == height:
-            break
+        with when(i + 1 < height):
+            start = i - i % _PADDING
+            put_off = _dot(w, v, start)
+            for j in loop(i + 1, height):
+                along[j] = right * (_dot(M[j], v, start) - u[j] * put_off)
+            for j in loop(i + 1, height):
+                of_w, of_v = u[j], along[j]
+                u[j] = entry = M[j, i] - of_w * w[i] - of_v * v[i]
+                for lanes in across(start, width, vectors=_VECTORS):
+                    M[j, lanes] = reflected = M[j, lanes] - of_w * w[lanes] - of_v * v[lanes]
+                    w_next[lanes] += entry * reflected
 
-        start = i - i % _PADDING
-        put_off = _dot(w, v, start)
-        for j in range(i + 1, height):
-            along[j] = right * (_dot(M[j], v, start) - u[j] * put_off)
-        for j in range(i + 1, height):
-            of_w = u[j]
-            u[j] = M[j, i] - of_w * w[i] - along[j] * v[i]
-            _reflect_row(M[j], start, of_w, w, along[j], v, u[j], w_next)
-
-        head = u[i + 1]
-        bands[1, i + 1], left = _reflector(u, i + 1)
-        for k in range(width):
-            w[k] = left * (w_next[k] + (u[i + 1] - head) * M[i + 1, k]) if k > i else 0.0
-            w_next[k] = 0.0
-        v[i] = total = 0.0
-        for j in range(i + 1, height):
-            total += u[j] * c[j]
-        for j in range(i + 1, height):
-            c[j] -= left * total * u[j]
+            head = u[i + 1]
+            bands[1, i + 1], left = _reflector(u, i + 1)
+            for lanes in across_any(i + 1, width):
+                w[lanes] = left * (w_next[lanes] + (u[i + 1] - head) * M[i + 1, lanes])
+            for lanes in across(width):
+                w_next[lanes] = 0.0
+            v[i] = w[i] = 0.0
+            turned = left * _short_dot(u, c, i + 1)
+            for lanes in across_any(i + 1, height):
+                c[lanes] -= turned * u[lanes]
 
 
-@piece
-def _reflector(x: Array, first: int) -> tuple[float, float]:
+def _reflector(x: Cells, first: Index) -> tuple[Number, Number]:
     """Turn x[first:] into the h for which I - τ h hᵀ maps it to (β, 0, ...), and return β and τ."""
-    square = 0.0
-    for k in range(first, len(x)):
-        square += x[k] * x[k]
-    length = math.sqrt(square)
-    if length < _TINY:
-        return 0.0, 0.0
-    beta = -math.copysign(length, x[first])
+    length = sqrt(_short_dot(x, x, first))
+    beta = where(length < _TINY, 0.0, where(x[first] < 0.0, length, -length))
     x[first] -= beta
-    return beta, -1.0 / (beta * x[first])
+    return beta, where(length < _TINY, 0.0, -1.0 / (beta * x[first]))
 
 
-@traced
-def _dot(a: Cells, b: Cells, start: Whole) -> Real:
+def _dot(a: Cells, b: Cells, start: Index) -> Number:
+    """Of two padded rows."""
     total = Variable(0.0, _VECTORS * vector_width())
     for lanes in across(start, a.shape[0], vectors=_VECTORS):
         total.value += a[lanes] * b[lanes]
     return over_lanes(total.value)
 
 
-@traced
-def _reflect_row(row: Cells, start: Whole, of_w: Real, w: Cells, of_v: Real, v: Cells, u: Real, w_next: Cells) -> None:
-    for lanes in across(start, row.shape[0], vectors=2):
-        row[lanes] = reflected = row[lanes] - of_w * w[lanes] - of_v * v[lanes]
-        w_next[lanes] += u * reflected
+def _short_dot(a: Cells, b: Cells, start: Index) -> Number:
+    """Of any two."""
+    total = Variable(0.0)
+    for lanes in across_any(start, a.shape[0]):
+        total.value += over_lanes(a[lanes] * b[lanes])
+    return total.value
 
 
 @kernel_for

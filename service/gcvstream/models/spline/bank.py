@@ -12,13 +12,12 @@ from gcvstream.contract.answers import Curve, Description, Params
 from gcvstream.contract.bank import prefixed, unprefixed
 from gcvstream.contract.notices import warming_up
 from gcvstream.contract.samples import NO_SAMPLES, Samples
-from gcvstream.contract.scoring import NOISE_VARIANCE, SUM_ROWS, BankScores, Method, bank_scores, score_table
+from gcvstream.contract.scoring import NOISE_VARIANCE, SUM_ROWS, TABLE_ROWS, BankScores, checked
 from gcvstream.errors import FilterOverflowError
 from gcvstream.models.spline.grid import SplineGrid
 from gcvstream.models.spline.interval import OPENING, interval_may_change, usual_interval
 from gcvstream.models.spline.kernels import filtering
 from gcvstream.models.spline.kernels.layout import COUNT, INTERVAL, LANES, RHO, TALLY_SIZE, TIMES, white_rows
-from gcvstream.models.spline.kernels.smoothing import Smoother, smooth
 from gcvstream.models.spline.kernels.step import LONGEST_GAP
 from gcvstream.models.spline.notices import spline_notices
 from gcvstream.numerics.arrays import Array, aligned_copy
@@ -69,7 +68,7 @@ class SplineBank:
         t, tally = samples.t, self.tally.copy()
         filters = self.filters.copy() if len(t) < _WORTH_ALIGNING else aligned_copy(self.filters)
         moving = filters[skipped_blocks:] if skipped_blocks else filters
-        refused = filtering.advance(self.grid.form)(moving, tally, t, samples.y, samples.weights)
+        refused = self.grid.kernels.advance(moving, tally, t, samples.y, samples.weights)
         if refused >= 0:
             raise FilterOverflowError(
                 f"t = {t[refused]:g} lies more than {LONGEST_GAP:g} usual intervals "
@@ -83,21 +82,18 @@ class SplineBank:
         return self._scores
 
     def _score(self) -> BankScores:
-        _, _, origin, peak, count, times = self.tally.tolist()
-        grid, n, size = self.grid, int(count), abs(origin) + peak
-        m, likelihood, correlated = grid.form
-        method: Method = "correlated" if correlated else "ml" if likelihood else "gcv"
-        candidates = _CANDIDATES[correlated]
-        sums = np.empty((len(candidates), SUM_ROWS, LANES * len(self.filters)))
-        filtering.gather_sums(grid.form)(self.filters, self.tally, sums)
+        grid, n, times = self.grid, int(self.tally.item(COUNT)), self.tally.item(TIMES)
+        m, candidates = grid.order, _CANDIDATES[grid.form.correlated]
+        room = np.empty(len(candidates) * SUM_ROWS * LANES * len(self.filters))
+        table = np.empty((TABLE_ROWS, len(candidates) * len(grid.gamma)))
+        best = grid.kernels.score(self.filters, self.tally, grid.gamma, grid.scaled, room, table)
         # Any γ passes through m times, and one more value gives every γ the same score.
         if times > m and n > m + 1:
-            return bank_scores(method, candidates, grid.gamma, grid.scaled, sums, n, size)
+            return BankScores(n, checked(best), candidates, grid.gamma, table)
         scores = BankScores.unknown(n, candidates, grid.gamma)
         # Repeated readings at those times do tell the noise.
         if times <= m and times < n:
-            table, _ = score_table(method, grid.gamma, grid.scaled, sums[:1], n, size)
-            scores.table[NOISE_VARIANCE, : scores.gammas] = table[NOISE_VARIANCE]
+            scores.table[NOISE_VARIANCE, : scores.gammas] = table[NOISE_VARIANCE, : scores.gammas]
         return scores
 
     def describe(self, index: int | None = None) -> Description:
@@ -117,17 +113,15 @@ class SplineBank:
             result = self._smooth(samples, self.tally, candidate, position, gamma, noise_variance)
         else:
             result = self._smooth_from_start(samples, end, candidate, gamma, noise_variance)
-        return Curve.of_derivatives(result[0], result[1])
+        return Curve(result)
 
     def _smooth(
         self, samples: Samples, tally: Array, candidate: int, position: int, gamma: float, noise_variance: float
     ) -> Array:
-        form, count = self.grid.form, len(samples.t)
-        smoother = Smoother(form.order, candidate > 0)
-        column = self.filters[position // LANES, candidate and form.first_row(candidate) :, position % LANES]
-        trail, result = np.empty((count, smoother.trail_width)), np.empty((2, count, form.order))
-        tuned = RHO[candidate], gamma, noise_variance / gamma
-        smooth(smoother)(column, tally, *tuned, samples.t, samples.y, samples.weights, trail, result)
+        (smooth, width), t = self.grid.kernels.smoothers[candidate], samples.t
+        trail, result = np.empty((len(t), width)), np.empty((2, len(t), self.grid.order))
+        y, w = samples.y, samples.weights
+        smooth(self.filters, tally, candidate, position, gamma, noise_variance, t, y, w, trail, result)
         return result
 
     def _smooth_from_start(
@@ -150,7 +144,7 @@ class SplineBank:
             state[:, 1:] = state[~fixed, 0] = np.nan
         state_sd = np.full_like(state, np.nan)
         state_sd[fixed, 0] = spread[fixed, 0] * math.sqrt(end.scores().noise_variance(0))
-        return Curve.of_derivatives(state, state_sd)
+        return Curve(np.array([state, state_sd]))
 
     def save(self) -> dict[str, Array]:
         """The stored format keeps the filters for correlated noise apart, in shape (ρ, blocks, rows, LANES)."""

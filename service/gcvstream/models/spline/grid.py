@@ -6,7 +6,6 @@ divided by dt, where the same smoothing has γ = (h / dt)^2m.
 
 from __future__ import annotations
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from gcvstream.contract.grid import DEFAULT_COUNT, grid_values
 from gcvstream.contract.model import Tuning
 from gcvstream.errors import FilterOverflowError
+from gcvstream.models.spline.kernels.compiled import kernels_of
 from gcvstream.models.spline.kernels.layout import Form
 from gcvstream.numerics.arrays import Array
 
@@ -26,10 +26,11 @@ SCALED_RANGE = (1e-60, 1e80)
 class SplineGrid:
     """`gamma` is the grid in the user's units, and `scaled` in the filters'."""
 
-    __slots__ = ("form", "gamma", "interval", "order", "scaled", "tuning")
+    __slots__ = ("bandwidths", "form", "gamma", "interval", "kernels", "order", "scaled", "tuning")
 
     def __init__(self, form: Form, tuning: Tuning, interval: float) -> None:
         self.form, self.order, self.tuning, self.interval = form, form.order, tuning, interval
+        self.kernels = kernels_of(form)
         with np.errstate(all="ignore"):
             unit = np.float64(interval) ** (2 * self.order - 1)
             if tuning.gamma is not None:
@@ -46,6 +47,8 @@ class SplineGrid:
                 f"with samples {interval:g} apart, γ for order {self.order} is beyond float64; "
                 "choose another unit of time"
             )
+        root = 0.5 / self.order
+        self.bandwidths: Array = self.gamma**root * interval**root
 
     def at(self, interval: float) -> SplineGrid:
         """The grid for another usual interval."""
@@ -53,8 +56,7 @@ class SplineGrid:
 
     def bandwidth(self, index: int) -> float:
         """Of a filter, by its place among every candidate's."""
-        root = 0.5 / self.order
-        return math.pow(self.gamma.item(index % len(self.gamma)), root) * math.pow(self.interval, root)
+        return self.bandwidths.item(index % len(self.bandwidths))
 
 
 @lru_cache(maxsize=1)

@@ -155,10 +155,10 @@ class StateSpaceBank:
             # This bank does not hold that γ. It has then seen nothing, or still has all that it saw.
             start, seen = Filters.start(system, gamma, self.restarted), self.opening or NO_SAMPLES
         whole = Samples.join([seen, _with_given_columns(samples)]) if seen else samples
-        mean, variance = start.smooth(system, whole)[:, len(seen) :]
+        moments = start.smooth(system, whole)[:, len(seen) :]
         with np.errstate(over="ignore", invalid="ignore"):
-            sd = np.sqrt(variance) * (np.sqrt(end.scores().noise_variance(index)) / np.sqrt(gamma))
-        return Curve(mean[:, -1], sd[:, -1], mean[:, :-1], sd[:, :-1])
+            moments[1] = np.sqrt(moments[1]) * (np.sqrt(end.scores().noise_variance(index)) / np.sqrt(gamma))
+        return Curve(moments[:, :, :-1], moments[:, :, -1])
 
     def save(self) -> dict[str, Array]:
         arrays = {name: np.array([getattr(own, name) for own in self.filters]) for name in Filters._fields}

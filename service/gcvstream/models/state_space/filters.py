@@ -89,7 +89,7 @@ class Filters(NamedTuple):
         trails: tuple[Array, Array] = _NO_TRAILS,
     ) -> Filters:
         sheet, diffuse, tally = self._sheet(), self.diffuse.copy(), self.tally.copy()
-        spare = np.zeros((3, *diffuse.shape))
+        spare = np.empty((2, *diffuse.shape))
         run(sheet, diffuse, tally, matrices, *_values(samples), likelihood, frozen, *trails, spare)
         return Filters(sheet[: len(self.belief), :, : len(self.gamma)].copy(), diffuse, tally)
 

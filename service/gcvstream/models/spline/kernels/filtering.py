@@ -125,8 +125,9 @@ def _step(
 
 
 @kernel_for
-def gather_sums(form: Form, filters: Cells, tally: Cells, sums: Cells) -> None:
-    """Fill in `sums` as `bank_scores` takes them, with a column for every lane."""
+def score(form: Form, filters: Cells, tally: Cells, grid: Cells, scaled: Cells, room: Cells, table: Cells) -> Whole:
+    """`scoring.fill_table` for these filters. `room` takes their sums: SUM_ROWS for each candidate and lane."""
+    sums = room.reshape(form.candidates, scoring.SUM_ROWS, filters.shape[0] * LANES)
     for candidate, first_row, rows, _ in _candidates(form):
         for place, column in _columns(form, filters, first_row):
             own = sums[candidate, place]
@@ -136,3 +137,5 @@ def gather_sums(form: Form, filters: Cells, tally: Cells, sums: Cells) -> None:
                 log_det = log(column[rows.mantissa]) + column[rows.exponent] * math.log(2)
                 own[scoring.LOG_DET] = log_det - form.order * math.log(DIFFUSE)
                 own[scoring.QUADRATIC], own[scoring.FREE] = column[rows.quadratic], tally[COUNT] - form.order
+    method: scoring.Method = "correlated" if form.correlated else "ml" if form.likelihood else "gcv"
+    return scoring.fill_table(method, grid, scaled, sums, tally[COUNT], abs(tally[ORIGIN]) + tally[PEAK], table)

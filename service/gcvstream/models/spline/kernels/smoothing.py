@@ -7,46 +7,51 @@ backward recursion, this subtracts no variances of the signal.
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from gcvstream.models.spline.kernels.filtering import HUM, relative_variance
-from gcvstream.models.spline.kernels.layout import COUNT, INTERVAL, NEWEST, ORIGIN, PEAK, correlated_rows, white_rows
+from gcvstream.models.spline.kernels.layout import (
+    COUNT,
+    INTERVAL,
+    LANES,
+    NEWEST,
+    ORIGIN,
+    PEAK,
+    RHO,
+    Form,
+    correlated_rows,
+    white_rows,
+)
 from gcvstream.models.spline.kernels.noise import CorrelatedNoise, Noise, WhiteNoise
 from gcvstream.models.spline.kernels.step import COINCIDENT, Belief
 from gcvstream.numerics.compiling import kernel_for
 from gcvstream.numerics.functions import isnan, sqrt
-from gcvstream.numerics.lanes import Cells
-from gcvstream.numerics.symbols import Index, Number, Real
+from gcvstream.numerics.lanes import Cells, Lanes
+from gcvstream.numerics.symbols import Index, Number, Real, Whole
 from gcvstream.numerics.tracing import Variable, loop, when
 
 
-class Smoother(NamedTuple):
-    """What the smoother is compiled for."""
-
-    order: int
-    correlated: bool
-
-    @property
-    def trail_width(self) -> int:
-        """The numbers in a belief."""
-        unknowns = self.order + self.correlated
-        return unknowns * (unknowns + 3) // 2
+def trail_width(form: Form) -> int:
+    """The numbers in a belief."""
+    unknowns = form.order + form.correlated
+    return unknowns * (unknowns + 3) // 2
 
 
 @kernel_for
 def smooth(
-    form: Smoother, column: Cells, tally: Cells, rho: Real, gamma: Real, scale: Real,
+    form: Form, filters: Cells, tally: Cells, candidate: Whole, position: Whole, gamma: Real, noise_variance: Real,
     t: Cells, y: Cells, w: Cells, trail: Cells, result: Cells,
 ) -> None:  # fmt: skip
-    """Carry the filter in a bank's `column` on through the samples, and smooth them.
+    """Carry one of a bank's filters on through the samples, and smooth them. `form` is that of this filter alone.
 
-    If the tally counts no sample, the column is not read and any γ will do. `trail` is room for a belief a sample.
-    `result`, of shape (2, samples, order), receives the states and their standard deviations in the user's units, with
-    variances multiplied by `scale`.
+    If the tally counts no sample, the filter is not read and any γ will do. `trail` is room for a belief a sample.
+    `result`, of shape (2, samples, order), receives the states and their standard deviations in the user's units.
     """
-    rows = (correlated_rows if form.correlated else white_rows)(form.order)
-    noise = CorrelatedNoise(rho) if form.correlated else WhiteNoise()
-    prior, count = noise.start(form.order, gamma), t.shape[0]
+    column, rows = filters[position // LANES, Lanes(position % LANES, 1)], white_rows(form.order)
+    noise: Noise = WhiteNoise()
+    if form.correlated:
+        column, rows = column.after(form.first_row(candidate)), correlated_rows(form.order)
+        noise = CorrelatedNoise(Cells.constant(RHO)[candidate])
+    prior, count, scale = noise.start(form.order, gamma), t.shape[0], sqrt(noise_variance / gamma)
 
     forward = _Pass(noise, gamma, prior, tally)
     with when(tally[COUNT] > 0):
@@ -56,11 +61,11 @@ def smooth(
             trail[k, i] = number
 
     for k, later in _Pass(noise, gamma, prior, tally).through(loop(count - 1, -1, -1), t, y, w, after=False):
-        earlier = prior.holding([trail[k, i] for i in range(form.trail_width)])
+        earlier = prior.holding([trail[k, i] for i in range(trail_width(form))])
         for i, (mean, variance) in enumerate(_join(earlier, later, prior)):
             unit = (1.0 / tally[INTERVAL]) ** i
             result[0, k, i] = mean * unit + (0.0 if i else tally[ORIGIN])
-            result[1, k, i] = sqrt(variance) * sqrt(scale) * unit
+            result[1, k, i] = sqrt(variance) * scale * unit
 
 
 class _BeliefVariable:

@@ -21,6 +21,7 @@ from gcvstream.models.state_space.kernels.step import (
     innovate,
     is_zero,
     measure,
+    move_diffuse,
     move_mean,
     predict,
     project,
@@ -55,10 +56,11 @@ def run(
     """Take samples into the sheet X, into B and into the tally, in place. Their noise is γ times `variance`.
 
     If `frozen`, k and s stay as they are and only x moves. Unless the trails are empty, they receive the first
-    lane's belief, followed by the count of diffuse updates, and B after each sample. `spare` is three m × m zeros.
+    lane's belief, followed by the count of diffuse updates, and B after each sample.
+    `spare` is room for two m × m matrices.
     """
     A, C, root, usual = system
-    m, nothing, moves = len(B), spare[2], True
+    m, moves = len(B), True
     for k in range(len(y)):
         A_k, c, root_k = A[min(k, len(A) - 1)], C[min(k, len(C) - 1)], root[min(k, len(root) - 1)]
         if k < max(len(A), len(root)):
@@ -74,7 +76,9 @@ def run(
             is_usual = usual[min(k, len(usual) - 1)] != 0.0
             hidden = is_usual and tally[_RUN] > m
             if moves and tally[STEPS] > 0:
-                predict(X, nothing if hidden else B, A_k, root_k, spare)
+                predict(X, A_k, root_k)
+                if not (hidden or is_zero(B)):
+                    move_diffuse(B, A_k, spare[0, 0])
             tally[_RUN] = tally[_RUN] + 1 if hidden or (is_usual and not math.isnan(y[k])) else 0.0
             if not math.isnan(y[k]):
                 scale(X, room(m) + NOISE, variance[k], GAMMA)
@@ -121,7 +125,8 @@ def join_backwards(
     They say `later[:, :m]` x = `later[:, m]` + noise of variance γ: m equations, which are carried backwards in
     place, and which each belief takes in as measurements. X is a sheet of one vector. `result[0, k]` receives the
     state and then the value, `result[1, k]` their variances, and both NaN for what is still diffuse. `diffuse_count` is
-    that of the forward pass at its very end. `spare` is as for `run`, and `equations` is 2m + 2 rows of 2m + 1 zeros.
+    that of the forward pass at its very end. `spare` is three m × m zeros, and `equations` is
+    2m + 2 rows of 2m + 1 zeros.
     """
     A, C, root, _ = system
     m = len(later)

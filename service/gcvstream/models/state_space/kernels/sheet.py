@@ -56,12 +56,6 @@ def add(X: Cells, to: Whole, constant: Real, a: Whole) -> None:
 
 
 @traced
-def multiply(X: Cells, to: Whole, a: Whole, b: Whole) -> None:
-    for x in columns(X):
-        x[to] = x[a] * x[b]
-
-
-@traced
 def add_product(X: Cells, to: Whole, sign: Real, a: Whole, b: Whole) -> None:
     for x in columns(X):
         x[to] += sign * (x[a] * x[b])
@@ -69,7 +63,11 @@ def add_product(X: Cells, to: Whole, sign: Real, a: Whole, b: Whole) -> None:
 
 @traced
 def divide(X: Cells, to: Whole, a: Whole, variance: Whole) -> None:
-    """The quotient is 0 where the variance has vanished."""
     for x in columns(X):
-        quotient, vanished = x[a] / x[variance], x[variance].value < VANISHED
-        x[to] = Dual(where(vanished, 0.0, quotient.value), where(vanished, 0.0, quotient.slope))
+        x[to] = quotient(x[a], x[variance])
+
+
+def quotient(a: Dual, variance: Dual) -> Dual:
+    """a / variance, or 0 where the variance has vanished."""
+    plain, vanished = a / variance, variance.value < VANISHED
+    return Dual(where(vanished, 0.0, plain.value), where(vanished, 0.0, plain.slope))

@@ -6,11 +6,16 @@ nor P is ever inverted. x, U and D are rows of a sheet (see `sheet`), whose deri
 B does not depend on γ: it is an m × m matrix, whose columns turn to zero as the samples fix them.
 """
 
+from __future__ import annotations
+
 import math
 
-from gcvstream.models.state_space.kernels.sheet import add, add_product, divide, fill, multiply, scale
+from gcvstream.models.state_space.kernels.sheet import add, add_product, columns, divide, fill, quotient, scale
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.compiling import piece
+from gcvstream.numerics.lanes import Cells
+from gcvstream.numerics.symbols import Index, Number, Truth, Whole, where
+from gcvstream.numerics.tracing import Variable, loop, traced, when
 
 # A sum this much smaller than its terms is zero but for rounding. Judging each entry of B against its own terms
 # makes the count of diffuse updates free of the states' units.
@@ -19,23 +24,23 @@ CANCELLED = 1e-11
 # Rows of a sheet: γ, the sums Σ log s and Σ v²/s (the first one's value only for the likelihood), and the latest s.
 # Then come x, the latest gain k, and the factors. That much is a belief; the rows after it are room to work in.
 GAMMA, LOG_DET, QUADRATIC, S, MEAN = range(5)
-# The first rows of that room: the variance of a measurement's noise, its innovation, and three to spare.
-NOISE, INNOVATION, _A, _B, _C, _VECTORS = range(6)
+# The first rows of that room: the variance of a measurement's noise, its innovation, and two to spare.
+NOISE, INNOVATION, _A, _B, _VECTORS = range(5)
 
 
-@piece
-def gain_row(m: int, i: int) -> int:
+@traced
+def gain_row(m: Index, i: Index) -> Index:
     return MEAN + m + i
 
 
-@piece
-def factor_row(m: int, i: int, j: int) -> int:
+@traced
+def factor_row(m: Index, i: Index, j: Index) -> Index:
     """The row of U_ij (for i < j) or D_j (for i = j)."""
     return MEAN + 2 * m + j * (j + 1) // 2 + i
 
 
-@piece
-def room(m: int) -> int:
+@traced
+def room(m: Index) -> Index:
     """The first row after the belief."""
     return factor_row(m, 0, m)
 
@@ -45,20 +50,20 @@ def working_rows(m: int) -> int:
     return _VECTORS + 2 * m * (m + 2)
 
 
-@piece
-def flushed(total: float, terms: float) -> float:
+@traced
+def flushed(total: Number, terms: Number) -> Number:
     """A sum, or zero if it has cancelled. `terms` is the sum of its terms' sizes."""
-    return 0.0 if abs(total) < CANCELLED * terms else total
+    return where(abs(total) < CANCELLED * terms, 0.0, total)
 
 
-@piece
-def reach(c: Array, B: Array, j: int) -> float:
+@traced
+def reach(c: Cells, B: Cells, j: Whole) -> Number:
     """c times column j of B."""
-    total = terms = 0.0
-    for i in range(len(c)):
-        total += c[i] * B[i, j]
-        terms += abs(c[i] * B[i, j])
-    return flushed(total, terms)
+    total, terms = Variable(0.0), Variable(0.0)
+    for i in loop(c.shape[0]):
+        total.value += c[i] * B[i, j]
+        terms.value += abs(c[i] * B[i, j])
+    return flushed(total.value, terms.value)
 
 
 @piece
@@ -80,122 +85,125 @@ def stands_still(A: Array, root: Array) -> bool:
     return True
 
 
-@piece
-def move_mean(X: Array, A: Array) -> None:
+@traced
+def move_mean(X: Cells, A: Cells) -> None:
     """x = A x"""
-    m = len(A)
+    m = A.shape[0]
     old = room(m) + _VECTORS
-    for i in range(m):
+    for i in loop(m):
         scale(X, old + i, 1.0, MEAN + i)
-    for i in range(m):
+    for i in loop(m):
         scale(X, MEAN + i, A[i, 0], old)
-        for j in range(1, m):
+        for j in loop(1, m):
             add(X, MEAN + i, A[i, j], old + j)
 
 
-@piece
-def move_factors(X: Array, A: Array, root: Array, noisy: bool) -> None:
+@traced
+def move_factors(X: Cells, A: Cells, root: Cells, noisy: Truth | bool) -> None:
     """P = A P Aᵀ + root rootᵀ, the second term times the row NOISE if `noisy`.
 
     Thornton's method: the rows of W = [A U, root] are made orthogonal under the weights [D, 1], last row first.
     """
-    m = len(A)
+    m = A.shape[0]
     weights = room(m) + _VECTORS
-    weighted, W, width = weights + 2 * m, weights + 4 * m, m
-    for j in range(m):
+    weighted, W, width = weights + 2 * m, weights + 4 * m, Variable(m)
+    for j in loop(m):
         scale(X, weights + j, 1.0, factor_row(m, j, j))
-        for i in range(m):
+        for i in loop(m):
             fill(X, W + 2 * m * i + j, A[i, j])
-            for k in range(j):
+            for k in loop(j):
                 add(X, W + 2 * m * i + j, A[i, k], factor_row(m, k, j))
-    for j in range(m):
-        if not is_zero(root[:, j : j + 1]):
-            if noisy:
-                scale(X, weights + width, 1.0, room(m) + NOISE)
-            else:
-                fill(X, weights + width, 1.0)
-            for i in range(m):
-                fill(X, W + 2 * m * i + width, root[i, j])
-            width += 1
+    for j in loop(m):
+        used = Variable(False)
+        for i in loop(m):
+            used.value |= root[i, j] != 0.0
+        with when(used.value):
+            fill(X, weights + width.value, 1.0)
+            with when(noisy):
+                scale(X, weights + width.value, 1.0, room(m) + NOISE)
+            for i in loop(m):
+                fill(X, W + 2 * m * i + width.value, root[i, j])
+            width.value += 1
 
     product = room(m) + _A
-    for j in range(m - 1, -1, -1):
+    for j in loop(m - 1, -1, -1):
         D, pivot = factor_row(m, j, j), W + 2 * m * j
         fill(X, D, 0.0)
-        for k in range(width):
-            multiply(X, weighted + k, weights + k, pivot + k)
-            add_product(X, D, 1.0, weighted + k, pivot + k)
-        for i in range(j):
+        for k in loop(width.value):
+            for x in columns(X):
+                x[weighted + k] = x[weights + k] * x[pivot + k]
+                x[D] += x[weighted + k] * x[pivot + k]
+        for i in loop(j):
             U, row = factor_row(m, i, j), W + 2 * m * i
             fill(X, product, 0.0)
-            for k in range(width):
+            for k in loop(width.value):
                 add_product(X, product, 1.0, weighted + k, row + k)
             divide(X, U, product, D)
-            for k in range(width):
+            for k in loop(width.value):
                 add_product(X, row + k, -1.0, U, pivot + k)
 
 
-@piece
-def predict(X: Array, B: Array, A: Array, root: Array, spare: Array) -> None:
-    """x = A x + root · white noise. `spare` is room for two m × m matrices."""
+@traced
+def predict(X: Cells, A: Cells, root: Cells) -> None:
+    """x = A x + root · white noise."""
     move_mean(X, A)
-    move_factors(X, A, root, len(A) < 0)
-    if not is_zero(B):
-        column = spare[0, 0]
-        for j in range(len(A)):
-            for i in range(len(A)):
-                column[i] = reach(A[i], B, j)
-            for i in range(len(A)):
-                B[i, j] = column[i]
+    move_factors(X, A, root, False)
 
 
 @piece
-def innovate(X: Array, c: Array, y: float) -> None:
+def move_diffuse(B: Array, A: Array, column: Array) -> None:
+    """B = A B, by way of a spare column."""
+    for j in range(len(A)):
+        for i in range(len(A)):
+            column[i] = reach(A[i], B, j)
+        for i in range(len(A)):
+            B[i, j] = column[i]
+
+
+@traced
+def innovate(X: Cells, c: Cells, y: Number) -> None:
     """v = y - c x"""
-    v = room(len(c)) + INNOVATION
+    v = room(c.shape[0]) + INNOVATION
     fill(X, v, y)
-    for i in range(len(c)):
+    for i in loop(c.shape[0]):
         add(X, v, -c[i], MEAN + i)
 
 
-@piece
-def correct(X: Array, m: int) -> None:
+@traced
+def correct(X: Cells, m: Whole) -> None:
     """x += k v"""
-    for i in range(m):
+    for i in loop(m):
         add_product(X, MEAN + i, 1.0, gain_row(m, i), room(m) + INNOVATION)
 
 
-@piece
-def project(X: Array, to: int, c: Array, j: int) -> None:
+@traced
+def project(X: Cells, to: Whole, c: Cells, j: Whole) -> None:
     """to = c times column j of U."""
     fill(X, to, c[j])
-    for i in range(j):
-        add(X, to, c[i], factor_row(len(c), i, j))
+    for i in loop(j):
+        add(X, to, c[i], factor_row(c.shape[0], i, j))
 
 
-@piece
-def _narrow(X: Array, c: Array) -> None:
+@traced
+def _narrow(X: Cells, c: Cells) -> None:
     """Bierman's update of U and D by one measurement, which also leaves s and k."""
-    m = len(c)
-    f, before, ratio, Pc = room(m) + _A, room(m) + _B, room(m) + _C, room(m) + _VECTORS
-    old = Pc + m
+    m = c.shape[0]
+    f, ratio, Pc = room(m) + _A, room(m) + _B, room(m) + _VECTORS
     scale(X, S, 1.0, room(m) + NOISE)
-    for j in range(m):
+    for j in loop(m):
         D = factor_row(m, j, j)
         project(X, f, c, j)
-        multiply(X, Pc + j, D, f)
-        scale(X, before, 1.0, S)
-        add_product(X, S, 1.0, Pc + j, f)
-        divide(X, ratio, before, S)
-        scale(X, old, 1.0, D)
-        multiply(X, D, old, ratio)
-        divide(X, ratio, f, before)
-        for i in range(j):
+        for x in columns(X):
+            before = x[S]
+            x[Pc + j] = x[D] * x[f]
+            x[S] += x[Pc + j] * x[f]
+            x[D] *= quotient(before, x[S])
+            x[ratio] = quotient(x[f], before)
+        for i in loop(j):
             U = factor_row(m, i, j)
-            scale(X, old, 1.0, U)
-            add_product(X, U, -1.0, ratio, Pc + i)
-            add_product(X, Pc + i, 1.0, old, Pc + j)
-    for i in range(m):
+            for x in columns(X):
+                x[U], x[Pc + i] = x[U] - x[ratio] * x[Pc + i], x[Pc + i] + x[U] * x[Pc + j]
+    for i in loop(m):
         divide(X, gain_row(m, i), Pc + i, S)
 
 
@@ -237,6 +245,6 @@ def measure(X: Array, B: Array, c: Array, y: float, spare: Array) -> float:
             for j in range(m):
                 L[i, j] = flushed((i == j) - k * c[j], 1.0 * (i == j))
                 root[i, j] = k if j == 0 else 0.0
-        move_factors(X, L, root, seen >= 0)
+        move_factors(X, L, root, True)
     correct(X, m)
     return abs(length)
