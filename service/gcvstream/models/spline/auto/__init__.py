@@ -1,0 +1,1 @@
+"""`"auto": true`: a spline that needs no setting."""
