@@ -113,12 +113,14 @@ def _step(
     v, s = noise.measure(belief, gamma, y, variance)
     rows.store(column, belief)
 
-    quadratic = v * v / s
-    column[rows.r] += s.slope * (1.0 / s.value)
+    # r += s' / s, and S / γ -= (v²/s)'
+    reciprocal = 1.0 / s.value
+    ratio = v.value * reciprocal
+    column[rows.r] += s.slope * reciprocal
     if rows.S is not None:
-        column[rows.S] -= quadratic.slope
+        column[rows.S] -= ratio * (2.0 * v.slope - ratio * s.slope)
     if form.likelihood:
-        column[rows.quadratic] += quadratic.value
+        column[rows.quadratic] += ratio * v.value
         # Σ log s is kept as a product, since a logarithm would cost half as much again as the rest of the step.
         column[rows.mantissa], exponent = split(column[rows.mantissa] * s.value)
         column[rows.exponent] += exponent
