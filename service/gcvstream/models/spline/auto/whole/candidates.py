@@ -13,6 +13,7 @@ from gcvstream.models.spline.auto.whole.layout import (
     ORDERS,
     OUTLIER,
     ROUGHNESS,
+    STEP,
     SURPRISE,
     WIDTH,
     Found,
@@ -20,6 +21,7 @@ from gcvstream.models.spline.auto.whole.layout import (
 )
 from gcvstream.models.spline.auto.whole.likelihood import TRAIL_ROWS, WIDE, run_pass
 from gcvstream.models.spline.auto.whole.readings import Indices, Readings
+from gcvstream.models.spline.auto.whole.rounding import dither
 from gcvstream.numerics.arrays import Array, aligned_empty
 from gcvstream.numerics.compiling import traced_kernel
 from gcvstream.numerics.functions import real
@@ -54,7 +56,8 @@ class Group:
     def __init__(self, readings: Readings) -> None:
         count = len(readings)
         self.readings = readings
-        self.series = np.stack([readings.step, readings.dithered(), readings.variance, readings.lasting])
+        y = dither(readings.y, readings.resolution)
+        self.series = np.stack([readings.step, y, readings.variance, readings.lasting])
         self.variances = aligned_empty(4, count, WIDTH)
         self.found = aligned_empty(len(Found), count, WIDTH)
         self._work = aligned_empty(count * TRAIL_ROWS * WIDTH)
@@ -93,7 +96,7 @@ class Group:
         series, variances = self.series, self.variances
         if rows is not None:
             series, variances = series.take(rows, axis=1), variances.take(rows, axis=1)
-            series[0] = np.diff(np.cumsum(self.series[0])[rows], prepend=0.0)
+            series[STEP] = np.diff(np.cumsum(self.series[STEP])[rows], prepend=0.0)
             # The rows that are left out may hold jumps.
             variances[JUMP, 1:][np.diff(rows) > 1] = np.ptp(self.readings.y[self.readings.outlier == 0]) ** 2
         return self._run(tables, gains, series, variances, look_back=False)[0]
@@ -165,9 +168,10 @@ def _add_up(variances: Cells, found: Cells, totals: Cells) -> None:
 
 
 def _first_guess(readings: Readings) -> tuple[float, float, float]:
-    """The first value and slope, from enough readings that a jump among them does not matter, and the span of time."""
+    """The first value and slope, from enough readings that a jump among them does not matter, and the longest time
+    scale that the series can show, which is that of one whole wave."""
     time = np.cumsum(readings.step)
     first = np.flatnonzero(readings.outlier == 0)[:16]
     steps, changes = np.diff(time[first]), np.diff(readings.y[first])
     slope = np.median(changes / np.maximum(steps, 1))
-    return float(readings.y[first[0]]), float(slope), float(time[-1])
+    return float(readings.y[first[0]]), float(slope), float(time[-1]) / (2 * np.pi)

@@ -17,6 +17,8 @@ class Colour(NamedTuple):
     phi1: float
     phi2: float
     white: float
+    timed: bool = False
+    """Whether φ₁ is for one usual interval, and φ₁^h for h of them. Only a colour without φ₂ can be."""
 
     @property
     def rho(self) -> float:
@@ -64,9 +66,9 @@ WHITE = Colour(0.0, 0.0, 1.0)
 # Neighbours differ in memory by a factor of 2 at most, and so in the width of their bands by 1.4. Noise with a longer
 # memory than the last cannot be told from a signal that wanders.
 COLOURS = (
-    *(Colour(rho, 0.0, 0.0) for rho in (0.25, 0.45, 0.6, 0.75, 0.85, 0.92)),
-    Colour(0.8, 0.0, 0.4),
-    Colour(0.9, 0.0, 0.15),
+    *(Colour(rho, 0.0, 0.0, timed=True) for rho in (0.25, 0.45, 0.6, 0.75, 0.85, 0.92)),
+    Colour(0.8, 0.0, 0.4, timed=True),
+    Colour(0.9, 0.0, 0.15, timed=True),
     # A sensor's own filter, with the little white noise that is added after it.
     low_passed(0.2, 0.02),
     low_passed(0.13, 0.005),
@@ -75,3 +77,5 @@ COLOURS = (
     low_passed(0.11, 0.03),
     low_passed(0.09, 0.1),
 )
+# Where times are uneven, noise may instead fade with each reading, as behind a digital filter.
+COUNTED_COLOURS = tuple(Colour(rho, 0.0, 0.0) for rho in (0.3, 0.6, 0.8, 0.9))

@@ -9,8 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from gcvstream.models.spline.auto.whole.layout import ALL, JUMP, LEVEL, OUTLIER, WIDTH, Form, Found
-from gcvstream.models.spline.auto.whole.readings import LONGEST_RUN, SMALLEST_JUMP, SMALLEST_OUTLIER, Mask
+from gcvstream.models.spline.auto.whole.layout import (
+    ALL,
+    JUMP,
+    LASTING,
+    LEVEL,
+    OUTLIER,
+    STEP,
+    VARIANCE,
+    WIDTH,
+    Form,
+    Found,
+)
+from gcvstream.models.spline.auto.whole.readings import LONGEST_RUN, Mask
+from gcvstream.models.spline.auto.whole.rounding import SMALLEST_EVENT
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.compiling import traced_kernel
 from gcvstream.numerics.functions import maximum, minimum, over_lanes, real
@@ -18,11 +30,11 @@ from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Index, Number, Real, where
 from gcvstream.numerics.tracing import Variable, loop
 
-# In nats, while they are rare: normal noise then makes an outlier of one reading in 8,000, and a jump of one step in
-# 200,000. Where they prove common, each costs less.
+# In nats, while they are rare: normal noise then makes an outlier of one reading in 7,000, and a jump of one step in
+# 130,000. Where they prove common, each costs less.
 RARE_COSTS = np.array([[5.5], [8.0]])
 # The part of that which pays for the event's size. The rest is the logarithm of its rarity.
-SIZE_COST = 1.0
+SIZE_COST = 0.5
 # Where the curve follows each reading closely, a miss may only show that the signal is rougher than was thought. An
 # outlier there must be this many times larger in variance.
 DOUBT = 6.0
@@ -54,16 +66,12 @@ class _Test:
 
 
 def _tests(k: Index, series: Cells, variances: Cells, found: Cells, scale: Number, resolution: Real) -> list[_Test]:
-    outlier, jump = (
-        _Test(found[r, k, ALL], found[N, k, ALL], variances[kind, k, ALL], scale, smallest * resolution)
-        for r, N, kind, smallest in (
-            (Found.U, Found.D, OUTLIER, SMALLEST_OUTLIER),
-            (Found.R, Found.N, JUMP, SMALLEST_JUMP),
-        )
-    )
-    outlier.z2 = where(series[3, k] > 0, 0.0, outlier.z2)
+    smallest = SMALLEST_EVENT * resolution
+    outlier = _Test(found[Found.U, k, ALL], found[Found.D, k, ALL], variances[OUTLIER, k, ALL], scale, smallest)
+    jump = _Test(found[Found.R, k, ALL], found[Found.N, k, ALL], variances[JUMP, k, ALL], scale, smallest)
+    outlier.z2 = where(series[LASTING, k] > 0, 0.0, outlier.z2)
     # A jump takes time, and has two readings on either side; with one, it is an outlier.
-    jump.z2 = where((series[0, k] > 0) & (k > 1) & (k < series.shape[1] - 1), jump.z2, 0.0)
+    jump.z2 = where((series[STEP, k] > 0) & (k > 1) & (k < series.shape[1] - 1), jump.z2, 0.0)
     return [outlier, jump]
 
 
@@ -106,7 +114,7 @@ def revise(
         outlier_leads &= 0.999 * outliers[k, ALL] > maximum(jumps[k, ALL], jumps[k + 1, ALL])
 
         # The signal's share in the variance of a miss.
-        share = maximum(1 - form.surprise * variances[LEVEL, k, ALL] * series[2, k] / outlier.without, 0.0)
+        share = maximum(1 - form.surprise * variances[LEVEL, k, ALL] * series[VARIANCE, k] / outlier.without, 0.0)
         share = where(form.white < 1, minimum(share, found[Found.EXPECTED_SIGNAL, k, ALL]), share)
         for kind, test, leads, threshold in (
             (OUTLIER, outlier, outlier_leads, limits[1, ALL] * (1 + DOUBT * share**2)),

@@ -14,7 +14,7 @@ from gcvstream.numerics.arrays import Array
 
 # Readings at fewer different times leave a spline of order 4 too little to be judged on.
 FEWEST_TIMES = 8
-# A longer series is fitted in pieces of at most so many readings, which bounds the memory at about 200 MB. Neighbours
+# A longer series is fitted in pieces of at most so many readings, which bounds the memory at about 250 MB. Neighbours
 # share so many, and one fades into the other across them.
 PIECE, OVERLAP = 2**17, 2**14
 # Tails that are a little heavy are weighted down unmarked. It takes this many sds to be called an outlier, which
@@ -52,7 +52,7 @@ class SeriesFit:
 
 
 def fit_series(t: Array, y: Array, w: Array | None, order: int) -> SeriesFit | None:
-    """The signal and `order` - 1 derivatives at every row, or None if the readings are too few to tune on.
+    """The signal and `order` - 1 derivatives at every row, or None if the readings cannot be tuned on.
 
     The times ascend. A value may be NaN, and its row then changes no other. Weights are positive, and NaN means 1.
     A reading that repeats an earlier one's time and value counts once.
@@ -66,12 +66,14 @@ def fit_series(t: Array, y: Array, w: Array | None, order: int) -> SeriesFit | N
 
     state, state_sd = np.zeros((2, len(t), order))
     outlier, jump = np.zeros((2, len(t)), bool)
-    dof, reached = 0.0, 0
+    summaries, reached = list[Summary](), 0
     for piece in pieces:
         own = rows[piece]
         first, last = own[0] if piece.start else 0, own[-1] + 1 if piece.stop < len(rows) else len(t)
         span = slice(first, last)
         fit = _fit_piece(t[span], y[span], weights[span], own - first, order)
+        if fit is None:
+            return None
         # The share of this piece rises from 0 to 1 over the readings that the one before also had.
         share = np.ones(last - first)
         if piece.start:
@@ -79,8 +81,11 @@ def fit_series(t: Array, y: Array, w: Array | None, order: int) -> SeriesFit | N
         state[span] += share[:, None] * (fit.state - state[span])
         state_sd[span] += share[:, None] * (fit.state_sd - state_sd[span])
         outlier[span], jump[span] = np.where(share >= 0.5, [fit.outlier, fit.jump], [outlier[span], jump[span]])
-        dof, reached = dof + fit.summary.dof * (1 - bool(piece.start) * OVERLAP / len(own)), last
-    summary = replace(fit.summary, dof=dof, outliers=int(outlier.sum()), jumps=int(jump.sum()))
+        summaries.append(fit.summary)
+        reached = last
+    # A series in pieces is described by the latest, but counted whole.
+    dof = sum(summary.dof for summary in summaries) * len(rows) / (len(rows) + OVERLAP * (len(pieces) - 1))
+    summary = replace(summaries[-1], dof=dof, outliers=int(outlier.sum()), jumps=int(jump.sum()))
     return SeriesFit(state, state_sd, outlier[copied], jump, summary)
 
 
@@ -90,9 +95,13 @@ def _pieces(count: int) -> list[slice]:
     return [slice(start, following + OVERLAP) for start, following in pairwise(starts)]
 
 
-def _fit_piece(t: Array, y: Array, w: Array, rows: Indices, order: int) -> SeriesFit:
+def _fit_piece(t: Array, y: Array, w: Array, rows: Indices, order: int) -> SeriesFit | None:
     readings = prepare(t[rows], y[rows], w[rows])
-    curve = average(learn(readings), readings, t, rows, order)
+    candidates = learn(readings)
+    # Those in white noise are never struck, so they answer for every derivative.
+    if not any(candidate.order >= order and not candidate.colour.poles for candidate in candidates):
+        return None
+    curve = average(candidates, readings, t, rows, order)
     units = readings.unit / readings.interval ** np.arange(order)
     state = curve.mean * units
     state[:, 0] += readings.origin

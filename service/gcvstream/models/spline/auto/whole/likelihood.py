@@ -23,6 +23,9 @@ from gcvstream.models.spline.auto.whole.layout import (
     ROUGHNESS,
     SIGNAL,
     STATES,
+    STEP,
+    VALUE,
+    VARIANCE,
     WIDTH,
     Form,
     Found,
@@ -42,8 +45,8 @@ WIDE = 1e8
 # A gap counts as this many bandwidths at most, at each order. By then the variance has grown about as much as WIDE.
 REACH = (1e12, 1e3, 80.0, 30.0)
 
-# What the way back needs of each reading: the gain, and then these.
-_PRECISION, _PULL, _STEP, TRAIL_ROWS = range(STATES, STATES + 4)
+# What the way back needs of each reading: the gain, and then 1/s, v/s and the step as it was taken.
+_PRECISION, _PULL, _SHORTENED, TRAIL_ROWS = range(STATES, STATES + 4)
 _UNIT_Q = np.stack([unit_covariance(order) for order in ORDERS], axis=-1)
 
 
@@ -87,10 +90,10 @@ class _Moments:
                 self._matrix[i][j].value = matrix[i][j]
 
 
-def _transition(form: Form, h: Number) -> Matrix:
+def _transition(form: Form, h: Number, phi1: Number) -> Matrix:
     taylor = [h**k * (1 / factorial(k)) for k in range(SIGNAL)]
     spline = [[0.0] * i + taylor[: SIGNAL - i] + [0.0, 0.0] for i in range(SIGNAL)]
-    return [*spline, [0.0] * SIGNAL + [form.phi1, form.phi2], [0.0] * SIGNAL + [1.0, 0.0]]
+    return [*spline, [0.0] * SIGNAL + [phi1, form.phi2], [0.0] * SIGNAL + [1.0, 0.0]]
 
 
 def _spline_noise(form: Form, roughness: Number, h: Number) -> Matrix:
@@ -104,8 +107,8 @@ def _bandwidth(form: Form, roughness: Number, level: Number) -> Number:
 
 
 def _prior(form: Form, roughness: Number, level: Number, start: tuple[Number, ...]) -> _Moments:
-    value, slope, span = start
-    size, per_bandwidth = WIDE * (level + roughness), 1 / minimum(_bandwidth(form, roughness, level), span)
+    value, slope, longest = start
+    size, per_bandwidth = WIDE * (level + roughness), 1 / minimum(_bandwidth(form, roughness, level), longest)
     P: Matrix = [[0.0] * STATES for _ in range(STATES)]
     for i in range(SIGNAL):
         P[i][i] = real(form.order > i) * size * per_bandwidth ** (2 * i)
@@ -136,7 +139,7 @@ def _filter(
     squares, product, exponent, skipped = (Variable(first, WIDTH) for first in (0.0, 1.0, 0.0, 0.0))
     lowest = Variable(variances[LEVEL, 0, ALL])
     for k in loop(series.shape[1]):
-        step, y, level = series[0, k], series[1, k], variances[LEVEL, k, ALL]
+        step, y, level = series[STEP, k], series[VALUE, k], variances[LEVEL, k, ALL]
         roughness, h = gain * variances[ROUGHNESS, k, ALL], Variable(step, WIDTH)
         with when(step > min(REACH)):
             h.value = minimum(step, _by_order(REACH) * _bandwidth(form, roughness, level))
@@ -144,13 +147,14 @@ def _filter(
             skipped.value += form.order**2 * log(step / h.value)
 
         # x = A x and P = A P Aᵀ + Q
-        x, P = moments.through(_transition(form, h.value))
+        phi1, _, drive = form.link(step)
+        x, P = moments.through(_transition(form, h.value, phi1))
         Q = _spline_noise(form, roughness, h.value)
         P = _symmetric(lambda i, j: P[i][j] + Q[i][j] if j < SIGNAL else P[i][j])  # noqa: B023
         P[0][0] += variances[JUMP, k, ALL]
-        P[NOISE][NOISE] += (1 - form.white) * form.drive
+        P[NOISE][NOISE] += (1 - form.white) * drive
 
-        noise = level * series[2, k]
+        noise = level * series[VARIANCE, k]
         white = form.white * noise + variances[OUTLIER, k, ALL] + (FLOAT_ROUNDING * y) ** 2
         x, P, K, v, s = _measure(x, P, y, sqrt(noise), white)
         moments.set(x, P)
@@ -189,10 +193,11 @@ def _unmeasure(r: Vector, N: Matrix, trail: Cells, sd: Number) -> tuple[Vector, 
 def _look_back(form: Form, series: Cells, variances: Cells, trail: Cells, found: Cells) -> None:
     moments = _Moments([0.0] * STATES, [[0.0] * STATES] * STATES)
     for k in loop(series.shape[1] - 1, -1, -1):
-        h, noise = trail[k, _STEP, ALL], variances[LEVEL, k, ALL] * series[2, k]
+        h, noise = trail[k, _SHORTENED, ALL], variances[LEVEL, k, ALL] * series[VARIANCE, k]
         r, N, u, D = _unmeasure(*moments.get(), trail[k], sqrt(noise))
         Q = _spline_noise(form, variances[ROUGHNESS, k, ALL], h)
-        white, drive = form.white * noise, (1 - form.white) * form.drive
+        phi1, _, unit_drive = form.link(series[STEP, k])
+        white, drive = form.white * noise, (1 - form.white) * unit_drive
         pairs = [(i, j, Q[i][j] * (1.0 if i == j else 2.0)) for i in range(SIGNAL) for j in range(i, SIGNAL)]
 
         found[Found.U, k, ALL], found[Found.D, k, ALL] = u, D
@@ -204,7 +209,7 @@ def _look_back(form: Form, series: Cells, variances: Cells, trail: Cells, found:
 
         # r = Aᵀ r and N = Aᵀ N A
         moments.set(r, N)
-        moments.set(*moments.through([list(column) for column in zip(*_transition(form, h), strict=True)]))
+        moments.set(*moments.through([list(column) for column in zip(*_transition(form, h, phi1), strict=True)]))
 
 
 @traced_kernel
@@ -220,9 +225,9 @@ def run_pass(
 ) -> None:
     """Filter the series once for each trial, which is a table of forms and a gain on the roughness.
 
-    `series` has the rows step, value and variance. `start` is a guess at the first value and slope, and the span of
-    time. `sums[:, trial]` receives what `_filter` returns. To look back there must be one trial, with a gain of 1.
-    `work` is room for the trail, of shape (readings, TRAIL_ROWS, WIDTH), and for what is `Found`.
+    `start` is a guess at the first value and slope, and the longest time scale. `sums[:, trial]` receives what
+    `_filter` returns. To look back there must be one trial, with a gain of 1. `work` is room for the trail, of shape
+    (readings, TRAIL_ROWS, WIDTH), and for what is `Found`.
     """
     trail, found = work[0].reshape(series.shape[1], TRAIL_ROWS, WIDTH), work[1]
     for trial in loop(gains.shape[0]):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from gcvstream.models.spline.auto.whole.rounding import SMALLEST_EVENT, find_resolution, stair_variances
 from gcvstream.numerics.arrays import Array
 
 Mask = NDArray[np.bool_]
@@ -13,9 +14,6 @@ Indices = NDArray[np.intp]
 
 # So many wild readings in a row are outliers. More are a stretch of signal between two jumps.
 LONGEST_RUN = 5
-# A rounded reading is off by half a step of the resolution, and by one more when it flickers. So it takes this many
-# steps to make an outlier, and to make a jump.
-SMALLEST_OUTLIER, SMALLEST_JUMP = 1.5, 2.5
 # A first guess is made at this many times the usual change between readings, which is about the noise's sd. Every
 # guess is tested later; it only keeps gross errors out of the first tuning.
 SUSPECT_OUTLIER, SUSPECT_JUMP = 4.5, 8.0
@@ -39,7 +37,7 @@ class Readings:
     """The time since the reading before."""
     y: Array
     variance: Array
-    """The inverse of the weight, over the usual one."""
+    """Of each reading's noise, over that of a usual one."""
     outlier: Array
     jump: Array
     """With `outlier`, the squared size of each suspect, and 0 elsewhere."""
@@ -55,20 +53,6 @@ class Readings:
 
     def __len__(self) -> int:
         return len(self.y)
-
-    def dithered(self) -> Array:
-        """The values, with each that repeats a neighbour spread over the range that rounds to it.
-
-        A run of equal readings would otherwise be likeliest under a candidate that predicts each from the last.
-        """
-        if not self.resolution:
-            return self.y
-        change = np.diff(self.y)
-        repeats = np.append(change == 0, False) | np.append(False, change == 0)
-        # The sign makes the fit of -y the mirror of that of y.
-        spread = self.resolution * np.sign(change[np.argmax(change != 0)])
-        dither: Array = spread * np.random.default_rng(0).uniform(-0.5, 0.5, len(self))
-        return self.y + np.where(repeats, dither, 0.0)
 
 
 def first_copies(t: Array, y: Array) -> Indices:
@@ -107,6 +91,7 @@ def prepare(t: Array, y: Array, w: Array) -> Readings:
     usual_noise = _usual(np.diff(change - leap, 3)) / np.sqrt(70)
     least_sd = max(resolution / np.sqrt(12), QUIETEST * unit, DEEPEST_LULL * usual_noise, float_rounding)
     usual_weight = float(np.median(w))
+    weight = np.clip(w, usual_weight / LARGEST_WEIGHT, usual_weight * LARGEST_WEIGHT) / usual_weight
 
     def scaled(values: Array) -> Array:
         return np.clip(values, -LARGEST_VALUE * unit, LARGEST_VALUE * unit) / unit
@@ -114,7 +99,7 @@ def prepare(t: Array, y: Array, w: Array) -> Readings:
     return Readings(
         step=step,
         y=scaled(y - origin),
-        variance=usual_weight / np.clip(w, usual_weight / LARGEST_WEIGHT, usual_weight * LARGEST_WEIGHT),
+        variance=stair_variances(y, resolution) / weight,
         outlier=scaled(outlier) ** 2,
         jump=scaled(jump) ** 2,
         lasting=lasting,
@@ -125,23 +110,6 @@ def prepare(t: Array, y: Array, w: Array) -> Readings:
         unit=unit,
         usual_weight=usual_weight,
     )
-
-
-def find_resolution(y: Array) -> float:
-    """The step to which the readings were rounded, or 0."""
-    levels = np.unique(y)
-    if not 2 <= len(levels) <= len(y) / 2:
-        return 0.0
-    gaps, change = np.sort(np.diff(levels)), np.diff(y)
-    spacing = float(gaps[(len(gaps) - 1) // 2])
-    # Rounded values are often converted and printed with few digits, hence the tenth. Wild changes say nothing.
-    steps = np.abs(change[(change != 0) & (np.abs(change) < 100 * spacing)]) / spacing
-    whole = np.abs(steps - np.maximum(np.round(steps), 1)) < 0.1
-    # Two levels may be a switch, or a constant and a code for "no reading". Neither flickers both up and down.
-    flickers = change[:-1][(change[:-1] == -change[1:]) & (np.abs(change[:-1]) < 1.1 * spacing)]
-    several = np.count_nonzero(np.abs(gaps - spacing) < 0.1 * spacing) > 1
-    rounded = several or ((flickers > 0).any() and (flickers < 0).any())
-    return spacing if rounded and whole.size and whole.mean() >= 0.9 else 0.0
 
 
 def _usual(values: Array) -> float:
@@ -175,7 +143,7 @@ def _suspect_outliers(y: Array, resolution: float) -> Array:
     limit = np.maximum(
         SUSPECT_OUTLIER * _usual_nearby(np.diff(y, prepend=y[1])), ALOOF * np.pad(spread, width // 2, "edge")
     )
-    return np.where(np.abs(miss) > np.maximum(limit, SMALLEST_OUTLIER * resolution), miss, 0.0)
+    return np.where(np.abs(miss) > np.maximum(limit, SMALLEST_EVENT * resolution), miss, 0.0)
 
 
 def _lasting(suspect: Mask, step: Array, y: Array) -> Mask:
@@ -194,4 +162,4 @@ def _suspect_jumps(change: Array, step: Array, resolution: float) -> Array:
     rate = np.abs(change) / np.maximum(step, 1)
     beside = _windows(rate, 1)
     limit = np.maximum(SUSPECT_JUMP * _usual_nearby(rate), ALOOF * np.maximum(beside[:, 0], beside[:, 2]))
-    return np.where((rate > limit) & (np.abs(change) > SMALLEST_JUMP * resolution) & (step > 0), change, 0.0)
+    return np.where((rate > limit) & (np.abs(change) > SMALLEST_EVENT * resolution) & (step > 0), change, 0.0)

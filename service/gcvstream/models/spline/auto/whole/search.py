@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gcvstream.models.spline.auto.whole.candidates import POLE_COST, Group
-from gcvstream.models.spline.auto.whole.colours import COLOURS, WHITE, Colour
+from gcvstream.models.spline.auto.whole.colours import COLOURS, COUNTED_COLOURS, WHITE, Colour
 from gcvstream.models.spline.auto.whole.layout import LEVEL, ORDERS, ROUGHNESS, WIDTH, forms
 from gcvstream.models.spline.auto.whole.readings import Indices
 from gcvstream.numerics.arrays import Array
@@ -19,8 +19,10 @@ NARROWEST_IN_COLOUR = 0.4
 BRACKETS, PARABOLAS = 5, 3
 # So many readings fix a correlation to within 0.02. In a longer series they are taken from several places.
 COLOUR_READINGS, COLOUR_PLACES = 2000, 4
+# Times are uneven when this share of the steps is off the usual one by a quarter.
+UNEVEN = 0.05
 
-_PALETTE = (WHITE, *COLOURS)
+_PALETTE = (WHITE, *COLOURS, *COUNTED_COLOURS)
 _PALETTE_TABLES = np.stack([forms(ORDERS, [colour] * WIDTH) for colour in _PALETTE])
 
 
@@ -32,10 +34,12 @@ def choose_bandwidth(group: Group) -> None:
 def choose_colour(group: Group) -> Array:
     """Give each order its likeliest colour but white. Returns by how many nats that beats white."""
     rows = _spread_rows(len(group.readings))
-    likelihood, gains = _search(group, _PALETTE_TABLES, _memories(_PALETTE)[:, None], rows)
-    evidence = likelihood - POLE_COST * np.array([[colour.poles] for colour in _PALETTE])
+    uneven = np.mean(np.abs(group.readings.step - 1) > 0.25) > UNEVEN
+    palette = _PALETTE if uneven else _PALETTE[: -len(COUNTED_COLOURS)]
+    likelihood, gains = _search(group, _PALETTE_TABLES[: len(palette)], _memories(palette)[:, None], rows)
+    evidence = likelihood - POLE_COST * np.array([[colour.poles] for colour in palette])
     best, lanes = 1 + evidence[1:].argmax(axis=0), np.arange(WIDTH)
-    group.retune([_PALETTE[index] for index in best], gains[best, lanes])
+    group.retune([palette[index] for index in best], gains[best, lanes])
     if rows is not None:
         choose_bandwidth(group)
     lead: Array = evidence[best, lanes] - evidence[0]

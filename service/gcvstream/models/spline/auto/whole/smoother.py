@@ -16,6 +16,7 @@ from gcvstream.models.spline.auto.whole.layout import (
     ALL,
     FLOAT_ROUNDING,
     JUMP,
+    LAG,
     LEVEL,
     NOISE,
     ORDERS,
@@ -23,6 +24,9 @@ from gcvstream.models.spline.auto.whole.layout import (
     ROUGHNESS,
     SIGNAL,
     STATES,
+    STEP,
+    VALUE,
+    VARIANCE,
     WIDTH,
     Form,
     unit_covariance,
@@ -130,12 +134,13 @@ def _move(belief: Belief, form: Form, h: Number, roughness: Number, jump: Number
             equation.row[j] += real(form.order > j) * shift
 
 
-def _take_reading(belief: Belief, form: Form, y: Number, noise: Number, outlier: Number) -> None:
-    """Step the noise by one reading, and add that reading's equation."""
-    _disturb(belief, [0.0] * NOISE + [1.0], form.drive)
+def _take_reading(belief: Belief, form: Form, lag: Number, y: Number, noise: Number, outlier: Number) -> None:
+    """Step the noise to a reading that lies `lag` from the last, and add that reading's equation."""
+    phi1, _, drive = form.link(lag)
+    _disturb(belief, [0.0] * NOISE + [1.0], drive)
     for equation in belief:
         now, before = equation.row[NOISE:STATES]
-        equation.row[NOISE:STATES] = form.phi1 * now + before, form.phi2 * now
+        equation.row[NOISE:STATES] = phi1 * now + before, form.phi2 * now
     # That spoils the triangle in its last two equations only.
     spoiled, belief[NOISE:] = belief[NOISE:], _ignorance()[NOISE:]
     for equation in spoiled:
@@ -144,13 +149,13 @@ def _take_reading(belief: Belief, form: Form, y: Number, noise: Number, outlier:
     _absorb(belief, _Equation(1 / white, [1.0, 0.0, 0.0, 0.0, sqrt((1 - form.white) * noise), 0.0, y]))
 
 
-def _join(future: Belief, past: Belief, form: Form) -> tuple[list[Number], list[Number]]:
+def _join(future: Belief, past: Belief, rho: Number) -> tuple[list[Number], list[Number]]:
     """The means and variances of the signal's states."""
     for equation in past:
         value, slope, second, third, now, before, right = equation.row
         _absorb(future, _Equation(equation.weight, [value, -slope, second, -third, before, now, right]))
     # Neither sweep has counted the noise's own distribution.
-    _absorb(future, _Equation(1 / (1 - form.rho**2), [0.0] * NOISE + [1.0, -form.rho, 0.0]))
+    _absorb(future, _Equation(1 / (1 - rho**2), [0.0] * NOISE + [1.0, -rho, 0.0]))
     _absorb(future, _Equation(1.0, [0.0] * NOISE + [0.0, 1.0, 0.0]))
 
     means, variances = [], []
@@ -168,7 +173,7 @@ def _join(future: Belief, past: Belief, form: Form) -> tuple[list[Number], list[
 def smooth(table: Cells, series: Cells, variances: Cells, pasts: Cells, curves: Cells) -> None:
     """Fill `curves`, of shape (2, rows, SIGNAL, WIDTH), with the states' means and variances.
 
-    `series` has the rows step, value and variance, and a value may be NaN. `pasts` is room for a belief at each row.
+    A value may be NaN. `pasts` is room for a belief at each row.
     """
     form, count = Form(table), series.shape[1]
     held = [Variable(0.0, WIDTH) for _ in range(BELIEF_ROWS)]
@@ -189,15 +194,16 @@ def smooth(table: Cells, series: Cells, variances: Cells, pasts: Cells, curves: 
             k = where(returning, count - 1 - done, done)
             with when(done > 0):
                 belief, later = recall(), k + sweep
-                _move(belief, form, series[0, later], variances[ROUGHNESS, later, ALL], variances[JUMP, later, ALL])
+                _move(belief, form, series[STEP, later], variances[ROUGHNESS, later, ALL], variances[JUMP, later, ALL])
                 hold(belief)
             with when(returning):
-                joined = _join(recall(), _unpack(lambda row: pasts[k, row, ALL]), form)  # noqa: B023
+                joined = _join(recall(), _unpack(lambda row: pasts[k, row, ALL]), form.link(series[LAG, k])[1])  # noqa: B023
                 for i in range(SIGNAL):
                     curves[0, k, i, ALL], curves[1, k, i, ALL] = joined[0][i], joined[1][i]
-            with when(~isnan(series[1, k])):
-                belief, noise = recall(), variances[LEVEL, k, ALL] * series[2, k]
-                _take_reading(belief, form, series[1, k], noise, variances[OUTLIER, k, ALL])
+            with when(~isnan(series[VALUE, k])):
+                belief, noise = recall(), variances[LEVEL, k, ALL] * series[VARIANCE, k]
+                lag = series[LAG, where(returning, k, maximum(k - 1, 0))]
+                _take_reading(belief, form, lag, series[VALUE, k], noise, variances[OUTLIER, k, ALL])
                 hold(belief)
             with when(~returning):
                 for row, variable in enumerate(held):
