@@ -118,7 +118,7 @@ def test_a_sample_that_would_overflow_is_refused_and_the_stream_goes_on(plain, s
 
 @pytest.mark.parametrize(
     ("t", "y"),
-    [(T.repeat(2), Y.repeat(2)), (T, np.sin(2 * np.pi * T / 50) + 0.1 * ar1_noise(len(T), 0.9))],
+    [(np.add.outer(T, [0, 1e-3]).ravel(), Y.repeat(2)), (T, np.sin(2 * np.pi * T / 50) + 0.1 * ar1_noise(len(T), 0.9))],
     ids=["sent twice", "correlated"],
 )
 def test_following_the_noise_is_reported_with_its_causes(plain, t, y):

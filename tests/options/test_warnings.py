@@ -59,8 +59,8 @@ def test_ar1_is_proposed_once_and_a_floor_after_it():
     assert "little_smoothing" not in [warning.code for warning in floored.warnings]
 
 
-def test_the_fix_helps_with_readings_sent_twice():
-    first, *_, last = follow_fixes({}, (TRUTH + WHITE).repeat(2), T.repeat(2))
+def test_the_fix_helps_with_readings_sent_twice_under_two_times():
+    first, *_, last = follow_fixes({}, (TRUTH + WHITE).repeat(2), np.add.outer(T, [0, 0.5]).ravel())
     assert np.mean((last.value[::2] - TRUTH) ** 2) < 0.3 * np.mean((first.value[::2] - TRUTH) ** 2)
 
 

@@ -64,4 +64,5 @@ export interface Definition {
   outliers?: number | null;
   wrap?: number | null;
   counter?: boolean;
+  auto?: boolean;
 }

@@ -103,6 +103,8 @@ export interface Series extends OfStream {
   state?: Column[];
   state_sd?: Column[];
   outlier?: boolean[];
+  /** With `auto`: true of the first row after each step in the value. */
+  jump?: boolean[];
 }
 
 /** At each sample, the best γ and the filtered value given only the samples up to it. */
@@ -112,6 +114,8 @@ export interface History extends OfStream {
   y: Column;
   gamma: Column;
   value: Column;
+  /** With `auto`, whose γ changes its meaning with the leading order. */
+  bandwidth?: Column;
 }
 
 /** An entry for each filter in the bank. `score` is what the criterion minimises. */

@@ -44,7 +44,7 @@ Start by posting samples: the stream is created on the way. Each stream also has
 def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
-        compiled = await health.start_compiling()
+        compiled = await health.start_compiling(settings.default_definition)
         # The matrices here are small, and BLAS threads only slow them down.
         with threadpool_limits(1):
             async with open_streams(settings, settings, settings.default_definition) as streams:

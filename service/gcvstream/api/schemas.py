@@ -79,6 +79,7 @@ class SeriesColumns(_Columns):
     state: list[list[Number]] | None = None
     state_sd: list[list[Number]] | None = None
     outlier: list[bool] | None = None
+    jump: list[bool] | None = None
 
 
 class HistoryColumns(_Columns):
@@ -86,6 +87,7 @@ class HistoryColumns(_Columns):
     y: list[Number]
     gamma: list[Number]
     value: list[Number]
+    bandwidth: list[Number] | None = None
 
 
 class ScoreColumns(_Columns):

@@ -71,9 +71,10 @@ async def get_smoothed(request: Request) -> Response:
     """The signal and its standard deviation at each retained sample, given all the data."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, CurveQuery)
     selection = await query.selection(streams, name, query.last)
-    head, span = await streams.reader.span(name, selection)
+    head, loaded = await streams.reader.span(name, selection, with_context=True)
 
     def reply() -> Response:
+        span = loaded if query.gamma else loaded.for_smoothing(*selection.extent(loaded.samples.t))
         streams.limits.check_smoothing(span.end.definition, len(span.samples), "ask for less with from or last")
         if query.step is None:
             series = span.smoothed(query.gamma)[selection.rows(span.samples.t)]
@@ -157,7 +158,7 @@ async def get_samples(request: Request) -> Response:
 
 def _series_reply(name: str, head: Head, state: State, series: Series, query: SeriesQuery) -> Response:
     peaks = series.value if np.isnan(series.y).all() else series.y
-    columns = series[thin(peaks, query.max_points)].columns()
+    columns = series.thinned(thin(peaks, query.max_points)).columns()
     return _reply(name, head, state, columns, query.format, gamma=series.gamma, params=series.params)
 
 

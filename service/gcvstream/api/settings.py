@@ -60,6 +60,9 @@ class Settings(BaseSettings, StoreSettings, Limits):
     default_definition: Annotated[Definition, NoDecode, BeforeValidator(_from_json)] = Definition()
     """In JSON: the definition of a stream that a write creates."""
 
+    auto: bool = False
+    """Add `"auto": true` to `default_definition`."""
+
     @property
     def has_token(self) -> bool:
         return self.token is not None or self.read_token is not None
@@ -76,6 +79,8 @@ def load_settings(**given: Any) -> Settings:
     """From the environment, overridden by those of `given` that are not None."""
     try:
         settings = Settings(**{name: value for name, value in given.items() if value is not None})
+        if settings.auto:
+            settings.default_definition = Definition.parse(settings.default_definition, auto=True)
         settings.check_definition(settings.default_definition)
     except ValidationError as error:
         first = error.errors()[0]

@@ -37,6 +37,7 @@ def serve(
     read_token: Annotated[str | None, typer.Option(help="A token that may only read.")] = None,
     no_auth: Annotated[bool, typer.Option("--no-auth", help="Listen beyond loopback without a token.")] = False,
     demo: Annotated[bool, typer.Option("--demo", help="Feed a few simulated streams.")] = False,
+    auto: Annotated[bool, typer.Option("--auto", help='Give "auto": true to streams that a write creates.')] = False,
 ) -> None:
     """Run the service. Each option is also an environment variable, such as GCVSTREAM_PORT."""
     from gcvstream.api.settings import load_settings
@@ -44,7 +45,7 @@ def serve(
 
     where = {"host": host, "port": port, "workers": workers, "redis": redis, "data_dir": data_dir}
     access = {"token": token, "read_token": read_token, "no_auth": no_auth or None}
-    serve.serve(load_settings(**where, **access, demo=demo or None))
+    serve.serve(load_settings(**where, **access, demo=demo or None, auto=auto or None))
 
 
 app.command(no_args_is_help=True)(smooth)

@@ -29,6 +29,10 @@ def smooth(
     where: Annotated[
         list[str] | None, _option(_COLUMNS, "COL=TEXT", "Only these rows, such as one sensor's. Repeatable.")
     ] = None,
+    auto: Annotated[
+        bool,
+        typer.Option("--auto", help="Allow for correlated noise, spikes, jumps and more.", rich_help_panel=_MODEL),
+    ] = False,
     order: Annotated[
         int | None, _option(_MODEL, "M", "Spline order, 1 to 4; 2 (cubic) unless given. Gives M - 1 derivatives.")
     ] = None,
@@ -84,7 +88,7 @@ def smooth(
             encoding=encoding,
             sheet=sheet,
         )
-        Job(file, options, definition, order, min_bandwidth, out, plot, as_json, quiet).run()
+        Job(file, options, definition, order, min_bandwidth, out, plot, as_json, quiet, auto).run()
     except GcvError as error:
         say(f"gcvstream: {error.detail}")
         misuse = isinstance(error, InvalidError) and not isinstance(error, SampleError)

@@ -17,6 +17,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from gcvstream.contract.answers import Notice
 from gcvstream.errors import DefinitionError, GcvError, InvalidError, SampleError, quote
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.fit import Fit, fit_write
@@ -47,6 +48,7 @@ class Job:
     plot: Path | None
     as_json: bool
     quiet: bool
+    auto: bool
 
     def run(self) -> None:
         if self.quiet:
@@ -73,7 +75,7 @@ class Job:
                 self._tell(f"Samples dropped as late: {dropped:,}.")
             self._tell(f"Result: {fit.summary()}.")
             for warning in fit.warnings:
-                say(f"warning ({warning.code}): {warning.detail}")
+                say(f"warning ({warning.code}): {warning.detail}{_as_an_option(warning)}")
             if self.plot:
                 _save(self.plot, [self._page(fit, reading)])
 
@@ -111,8 +113,10 @@ class Job:
             raise InvalidError(f"--out writes plain CSV, so {self.out} would be misnamed; end it in .csv")
 
     def _fields(self) -> dict[str, Any]:
-        """The definition's fields. `--order` and `--min-bandwidth` override the file's."""
+        """The definition's fields. `--auto`, `--order` and `--min-bandwidth` override the file's."""
         fields = _definition_file(self.definition) if self.definition else {}
+        if self.auto:
+            fields["auto"] = True
         for name, key, given in (("model", "order", self.order), ("bandwidth", "min", self.min_bandwidth)):
             if given is not None:
                 before = fields.get(name)
@@ -144,6 +148,10 @@ class Job:
         html = figure.to_html(include_plotlyjs=True, full_html=False, config={"displaylogo": False})
         title = reading.value_name if self.file == "-" else Path(self.file).name
         return _PAGE.format(title=escape(title), figure=html).encode(errors="replace")
+
+
+def _as_an_option(warning: Notice) -> str:
+    return " Here, that is --auto." if (warning.fix or {}).get("auto") else ""
 
 
 def _definition_file(path: Path) -> dict[str, Any]:

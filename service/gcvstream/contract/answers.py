@@ -52,6 +52,10 @@ class Curve:
     outlier: NDArray[np.bool_] | None = None
     step_sd: Array | None = None
     """Where the state is an impulse response: the standard deviation of its running sum."""
+    jump: NDArray[np.bool_] | None = None
+    """True of the first sample after a step in the value."""
+    tuning: Description | None = None
+    """Where the curve was tuned on its own samples, and so not as the bank is."""
 
     @property
     def signal(self) -> Array:

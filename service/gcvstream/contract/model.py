@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
 
 from gcvstream.contract.asymptote import SteadyState
 from gcvstream.contract.bank import Bank
@@ -28,6 +29,11 @@ class Tuning:
     criterion: Criterion = "gcv"
     steady_state: bool = False
     noise: Noise = "white"
+    auto: bool = False
+    unfolded: bool = False
+    """Whether an angle's turns, or a counter's restarts, are taken out before the bank sees the readings."""
+    ruled_out_by_auto: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The defaults of the fields that a warning must put back, if it proposes `auto`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +45,8 @@ class Size:
     bytes: int
     states: int = 0
     taps: int = 0
+    context: int = 0
+    """The values on each side of a range that `Model.series_bank` should be given."""
 
 
 class Model(Spec):
@@ -66,6 +74,10 @@ class Model(Spec):
     def ahead(self, recent: Samples, t: Array) -> Samples:
         """The valueless samples that a forecast runs through, at times `t` after the `recent` ones."""
         return Samples.missing(t)
+
+    def series_bank(self, tuning: Tuning) -> Bank | None:
+        """An empty bank whose `smooth` takes several passes, if that does better on a range than `bank` can."""
+        return None
 
     def steady_bank(self, tuning: Tuning) -> Bank:
         """A bank that freezes its gains once they converge, whatever `tuning.steady_state` says.

@@ -146,7 +146,8 @@ _fill_table = kernel_for(fill_table)
 
 def _cross_validation(n: Number, r: Number, S: Number, floor: Number) -> tuple[Number, Number, Number, Number]:
     """GCV, δ, S and the noise's variance."""
-    S, reciprocal = where(floor * r >= S, 0.0, S), 1.0 / r
+    # A filter that nearly interpolates leaves residuals of only r / n of the noise.
+    S, reciprocal = where(floor * r * r >= n * S, 0.0, S), 1.0 / r
     variance = S * reciprocal
     # Otherwise the filter has yet to smooth anything, or rounding has swamped r. It must not win, and NaN stays NaN.
     smooths = r > 0.0

@@ -21,7 +21,8 @@ from gcvstream.options.window import WindowBank
 
 TimeKind = Literal["date", "number"]
 
-_FOR_SPLINES = ("noise", "outliers", "wrap", "counter")
+_FOR_SPLINES = ("noise", "outliers", "wrap", "counter", "auto")
+_CHOSEN_BY_AUTO = ("gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers")
 
 
 class Definition(Spec):
@@ -59,6 +60,8 @@ class Definition(Spec):
     """For splines: the period of an angle, such as 360."""
     counter: Flag = False
     """For splines: the values are a running total that may restart from zero."""
+    auto: Flag = False
+    """For splines: find the smoothness, the kind of noise, spikes and jumps, with no other setting."""
 
     @model_validator(mode="after")
     def _can_work(self) -> Self:
@@ -76,15 +79,21 @@ class Definition(Spec):
 
     def _options_combine(self) -> None:
         if not self.model.continuous:
-            for name in _FOR_SPLINES:
-                if getattr(self, name) != Definition.model_fields[name].default:
-                    raise FieldError(name, f"it works with splines only, and this model is {self.model.kind}")
+            for name in self._changed(_FOR_SPLINES):
+                raise FieldError(name, f"it works with splines only, and this model is {self.model.kind}")
+        for name in self._changed(_CHOSEN_BY_AUTO) if self.auto else ():
+            raise FieldError(name, "auto sees to this by itself, so give only one of them")
         if self.wrap is not None and self.counter:
             raise FieldError("counter", "with wrap, a fall would be both a turn and a restart; give only one of them")
         if self.steady_state and self.outliers is not None:
             raise FieldError("outliers", "a sample left out is a missing value, which steady_state cannot take")
         if self.steady_state and self.noise == "ar1":
             raise FieldError("noise", 'steady_state is the GCV filter for white noise, so it cannot go with "ar1"')
+
+    def _changed(self, names: tuple[str, ...]) -> dict[str, Any]:
+        """Those of these fields that are not at their defaults, each with its default."""
+        defaults = {name: Definition.model_fields[name].default for name in names}
+        return {name: default for name, default in defaults.items() if getattr(self, name) != default}
 
     @classmethod
     def parse(cls, definition: Definition | Mapping[str, Any] | None = None, /, **fields: Any) -> Definition:
@@ -97,7 +106,17 @@ class Definition(Spec):
 
     @property
     def tuning(self) -> Tuning:
-        return Tuning(self.gamma, self.bandwidth, self.dt, self.criterion, self.steady_state, self.noise)
+        return Tuning(
+            self.gamma,
+            self.bandwidth,
+            self.dt,
+            self.criterion,
+            self.steady_state,
+            self.noise,
+            self.auto,
+            unfolded=self.counter or self.wrap is not None,
+            ruled_out_by_auto=self._changed(_CHOSEN_BY_AUTO),
+        )
 
     def size(self) -> Size:
         """What a bank of this definition takes."""
@@ -111,4 +130,12 @@ class Definition(Spec):
             bank = WindowBank(bank, bank, self.window, self.lag)
         if self.outliers is not None:
             bank = OutlierBank(bank, self.outliers)
-        return UnfoldedBank(bank, self.wrap) if self.counter or self.wrap is not None else bank
+        return self._unfolded(bank)
+
+    def series_bank(self) -> Bank | None:
+        """See `Model.series_bank`."""
+        bank = self.model.series_bank(self.tuning)
+        return None if bank is None else self._unfolded(bank)
+
+    def _unfolded(self, bank: Bank) -> Bank:
+        return UnfoldedBank(bank, self.wrap) if self.tuning.unfolded else bank

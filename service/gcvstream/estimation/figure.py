@@ -17,7 +17,10 @@ from gcvstream.estimation.series import Series
 from gcvstream.numerics.arrays import Array
 
 _INK, _BAND, _SAMPLES, _OUTLIERS = "#1f5fbf", "rgba(31, 95, 191, 0.18)", "rgba(90, 98, 110, 0.5)", "#c8372d"
+_JUMPS = "#b8741a"
 _SDS_IN_95_PERCENT = 1.96
+# Outliers may widen the range of the other samples by this share at each end.
+_ROOM_FOR_OUTLIERS = 0.5
 # A few points for each pixel of a wide screen. More only make the page slow.
 _MOST_POINTS = 8000
 _MOST_STATES = 4
@@ -50,19 +53,22 @@ def figure(series: Series, estimate: Estimate, labels: Labels, *, derivatives: b
         vertical_spacing=0.04 if taps is None else 0.14,
     )
 
-    shown = _extremes(series.y)
+    kept = series.y if series.outlier is None else np.where(series.outlier, np.nan, series.y)
+    shown = _extremes(kept)
     marker = {"color": _SAMPLES, "size": 4 if len(shown) < 2000 else 2.5}
-    result.add_scatter(x=x[shown], y=series.y[shown], mode="markers", marker=marker, name="samples", row=1, col=1)
+    result.add_scatter(x=x[shown], y=kept[shown], mode="markers", marker=marker, name="samples", row=1, col=1)
     if series.outlier is not None and series.outlier.any():
-        out, marker = series.outlier, {"color": _OUTLIERS, "symbol": "x"}
-        result.add_scatter(x=x[out], y=series.y[out], mode="markers", marker=marker, name="left out", row=1, col=1)
+        _add_outliers(result, x[series.outlier], series.y[series.outlier], np.append(kept, series.value))
+    jumps = np.flatnonzero(series.jump) if series.jump is not None else np.empty(0, np.intp)
+    if len(jumps):
+        _add_jumps(result, x, series.value, jumps)
     for row, (title, value, sd) in enumerate([(_axis_title(labels.value), series.value, series.sd), *panels], 1):
-        _add_curve(result, row, title, x, value, sd)
+        _add_curve(result, row, title, x, value, sd, jumps)
     time = f"time ({labels.zone or 'UTC'})" if dated else labels.time
     result.update_xaxes(title_text=_axis_title(time), row=1 + len(panels))
     if taps is not None:
         value, sd = (np.array(entries or (), dtype=np.float64) for entries in (taps.state, taps.state_sd))
-        _add_curve(result, 2, "impulse response", np.arange(len(value)), value, sd)
+        _add_curve(result, 2, "impulse response", np.arange(len(value)), value, sd, jumps)
         result.update_xaxes(title_text="tap", row=2)
 
     result.update_layout(
@@ -105,15 +111,39 @@ def _state_panels(series: Series, dated: bool, derivatives: bool) -> list[tuple[
     return panels
 
 
-def _add_curve(result: go.Figure, row: int, title: str, x: NDArray[Any], value: Array, sd: Array) -> None:
-    shown = _extremes(value)
-    x, value, reach = x[shown], value[shown], _SDS_IN_95_PERCENT * sd[shown]
+def _add_outliers(result: go.Figure, x: NDArray[Any], y: Array, others: Array) -> None:
+    """A spike does not set the scale. One that lies far beyond the rest is an arrow at the edge."""
+    low, high = np.nanmin(others), np.nanmax(others)
+    room = _ROOM_FOR_OUTLIERS * (high - low) or np.inf
+    drawn = np.clip(y, low - room, high + room)
+    marker = {"color": _OUTLIERS, "symbol": np.select([y > drawn, y < drawn], ["triangle-up", "triangle-down"], "x")}
+    hover = {"customdata": y, "hovertemplate": "%{customdata}"}
+    result.add_scatter(x=x, y=drawn, mode="markers", marker=marker, name="left out", row=1, col=1, **hover)
+
+
+def _add_jumps(result: go.Figure, x: NDArray[Any], value: Array, jumps: NDArray[np.intp]) -> None:
+    """An upright dotted stroke for each, from the value before to the value after."""
+    ends = np.column_stack([value[np.maximum(jumps - 1, 0)], value[jumps], np.full(len(jumps), np.nan)]).ravel()
+    line = {"color": _JUMPS, "width": 1.6, "dash": "dot"}
+    result.add_scatter(x=x[jumps].repeat(3), y=ends, mode="lines", line=line, name="jumps", row=1, col=1)
+
+
+def _add_curve(
+    result: go.Figure, row: int, title: str, x: NDArray[Any], value: Array, sd: Array, jumps: NDArray[np.intp]
+) -> None:
+    """The estimate and its band, in a separate piece between each two jumps."""
+    shown = np.union1d(_extremes(value), np.append(jumps, np.maximum(jumps - 1, 0)))
+    breaks = shown.searchsorted(jumps[jumps > 0])
+    # At a jump the line's pen is lifted. The band closes up instead, since plotly would fill across a gap in it.
+    rows = np.insert(shown, breaks.repeat(2), np.column_stack([shown[breaks - 1], shown[breaks]]).ravel())
+    added = np.insert(np.zeros(len(shown), np.bool_), breaks.repeat(2), True)
+    x, value, reach = x[rows], value[rows], np.where(added, 0.0, _SDS_IN_95_PERCENT * sd[rows])
     place = {"row": row, "col": 1, "mode": "lines", "x": x}
     edge = {**place, "line_width": 0, "hoverinfo": "skip", "legendgroup": "band", "name": "95% band"}
     result.add_scatter(y=value - reach, showlegend=False, **edge)
     result.add_scatter(y=value + reach, fill="tonexty", fillcolor=_BAND, showlegend=row == 1, **edge)
-    line = {"color": _INK, "width": 1.6}
-    result.add_scatter(y=value, line=line, name="estimate", legendgroup="estimate", showlegend=row == 1, **place)
+    line, y = {"color": _INK, "width": 1.6}, np.where(added, np.nan, value)
+    result.add_scatter(y=y, line=line, name="estimate", legendgroup="estimate", showlegend=row == 1, **place)
     result.update_yaxes(title_text=title, row=row)
 
 

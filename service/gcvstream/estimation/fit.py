@@ -30,21 +30,24 @@ class Fit:
     """A smoothed series, in time order. Call it to evaluate a spline at other times.
 
     `t`, `y`, `value` and `sd` have an entry for each sample. `state` and `state_sd` have a row for each
-    sample, except for a `fir` model, where they are the taps. `estimate` holds the rest.
+    sample, except for a `fir` model, where they are the taps. `estimate` is what a stream of these samples
+    would answer. With `auto`, the fit's own `gamma`, `params` and so on come from its passes over the whole series.
     """
 
     def __init__(self, span: Span) -> None:
-        self._span = span
+        self._span = span = span.for_smoothing()
         self._index: pd.Index[Any] | None = None
         self._name = "y"
         self.definition = span.end.definition
         self.estimate = estimate = span.end.estimate()
-        self.gamma, self.params, self.bandwidth = estimate.gamma, estimate.params, estimate.bandwidth
-        self.dof, self.noise_sd, self.warnings = estimate.dof, estimate.noise_sd, estimate.warnings
+        series, tuned = span.smooth(span.samples)
+        self.gamma, self.params, self.bandwidth = tuned.gamma, tuned.params, tuned.bandwidth
+        self.dof, self.noise_sd, self.warnings = tuned.dof, tuned.noise_sd, tuned.warnings
 
-        self.series = series = span.smoothed()
+        self.series, self._n = series, tuned.n
         self.t, self.y, self.value, self.sd = series.t, series.y, series.value, series.sd
         self.outlier: NDArray[np.bool_] | None = series.outlier
+        self.jump: NDArray[np.bool_] | None = series.jump
         last = estimate.filtered
         self.state: Array = _given(series.state, last and last.state)
         self.state_sd: Array = _given(series.state_sd, last and last.state_sd)
@@ -85,10 +88,10 @@ class Fit:
         found = {"noise sd": self.noise_sd, "dof": self.dof, "bandwidth": self.bandwidth, "gamma": self.gamma}
         unit = {"bandwidth": " s"} if self.estimate.time == "date" else {}
         known = [f"{k} {v:.4g}{unit.get(k, '')}" for k, v in {**found, **self.params}.items() if v is not None]
-        return ", ".join([f"n {self.estimate.n:,}", *known])
+        return ", ".join([f"n {self._n:,}", *known])
 
     def __repr__(self) -> str:
-        return f"Fit(n={self.estimate.n}, gamma={self.gamma}, dof={self.dof}, noise_sd={self.noise_sd})"
+        return f"Fit(n={self._n}, gamma={self.gamma}, dof={self.dof}, noise_sd={self.noise_sd})"
 
 
 def _given(moving: Array | None, static: Any) -> Array:

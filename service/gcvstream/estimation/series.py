@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gcvstream.contract.answers import Curve, Params
+from gcvstream.contract.answers import Description, Params
 from gcvstream.contract.bank import Bank
 from gcvstream.contract.samples import NO_SAMPLES, Rows, Samples
 from gcvstream.errors import InvalidError
@@ -21,7 +21,8 @@ from gcvstream.numerics.arrays import Array
 class Series:
     """The signal at some times, at one γ. NaN is missing (in `y`) or not yet known.
 
-    `state` and `state_sd` have a row for each time. They are None for a model whose state does not move.
+    `state` and `state_sd` have a row for each time. They are None for a model whose state does not move. `outlier`
+    marks the readings that were left out, and `jump` the first row after each step in the value.
     """
 
     t: Array
@@ -33,30 +34,47 @@ class Series:
     outlier: NDArray[np.bool_] | None
     gamma: float | None
     params: Params
+    jump: NDArray[np.bool_] | None = None
 
     def __getitem__(self, rows: Rows) -> Series:
-        optional = (None if c is None else c[rows] for c in (self.state, self.state_sd, self.outlier))
-        state, state_sd, outlier = optional
-        t, y, value, sd = self.t[rows], self.y[rows], self.value[rows], self.sd[rows]
-        return Series(t, y, value, sd, state, state_sd, outlier, self.gamma, self.params)  # type: ignore[arg-type]
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
 
-    def columns(self) -> dict[str, NDArray[Any]]:
+    def thinned(self, rows: NDArray[np.intp]) -> Series:
+        """These rows, ascending. A jump at a row between two of them is marked at the later one."""
+        if self.jump is None or not len(rows):
+            return self[rows]
+        so_far = np.cumsum(self.jump)[rows]
+        return replace(self[rows], jump=np.append(self.jump[rows[0]], np.diff(so_far) > 0))
+
+    def columns(self) -> dict[str, Any]:
         """The columns that this series has, by name."""
-        names = ("t", "y", "value", "sd", "state", "state_sd", "outlier")
+        names = ("t", "y", "value", "sd", "state", "state_sd", "outlier", "jump")
         return {name: column for name in names if (column := getattr(self, name)) is not None}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Span:
-    """The latest samples of a stream in time order, with the bank before them and the state after."""
+    """Samples of a stream in time order, with the bank before them and the state after the stream's newest."""
 
     before: Bank
     samples: Samples
     end: State
 
+    def for_smoothing(self, start: float = -math.inf, stop: float = math.inf) -> Span:
+        """The span that gives the best curve between these times. With `auto` that is fitted afresh, in several passes,
+        on those times and their context alone."""
+        definition = self.end.definition
+        if (bank := definition.series_bank()) is None:
+            return self
+        values, context = np.flatnonzero(~np.isnan(self.samples.y)), definition.size().context
+        times = self.samples.t[values]
+        first, last = times.searchsorted(start) - context, times.searchsorted(stop, "right") + context
+        rows = slice(values[first] if first > 0 else 0, values[last] if last < len(values) else None)
+        return Span(bank, self.samples[rows], self.end)
+
     def smoothed(self, gamma: float | None = None) -> Series:
         """The signal at each sample, given all data: at the best γ, or at the grid's nearest to `gamma`."""
-        return self._smooth(self.samples, gamma)
+        return self.smooth(self.samples, gamma)[0]
 
     def at(self, t: Array, gamma: float | None = None) -> Series:
         """The signal at any times that do not precede `before`'s samples."""
@@ -66,24 +84,32 @@ class Span:
         order = np.argsort(merged.t, kind="stable")
         position = np.empty_like(order)
         position[order] = np.arange(len(order))
-        return self._smooth(merged[order], gamma)[position[len(self.samples) :]]
+        series, rows = self.smooth(merged[order], gamma)[0], position[len(self.samples) :]
+        return series.thinned(rows) if (np.diff(rows) > 0).all() else series[rows]
 
-    def _smooth(self, samples: Samples, gamma: float | None) -> Series:
+    def smooth(self, samples: Samples, gamma: float | None = None) -> tuple[Series, Description]:
+        """For this span's samples, which may have gained missing ones: the series, and how it was tuned."""
         bank = self.end.current
         index = None if gamma is None else bank.scores().nearest(gamma)
-        tuned = bank.describe(index)
-        return _series(samples, self.before.smooth(samples, bank, index), tuned.gamma, tuned.params)
+        curve = self.before.smooth(samples, bank, index)
+        tuned, (value, sd) = curve.tuning or bank.describe(index), curve.signal
+        state, state_sd = (None, None) if curve.static else curve.states
+        columns = samples.t, samples.y, value, sd, state, state_sd, curve.outlier
+        return Series(*columns, tuned.gamma, tuned.params, curve.jump), tuned
 
     def history(self, rows: NDArray[np.intp]) -> dict[str, Array]:
         """At each of these rows, ascending: the best γ and the filtered value given the samples up to it."""
-        gamma, value = np.empty(len(rows)), np.empty(len(rows))
+        gamma, value, bandwidth = np.empty((3, len(rows)))
         bank, taken = self.before, 0
         for k, row in enumerate(rows.tolist()):
             before = bank.advance(self.samples[taken:row]) if row > taken else bank
             sample, taken = self.samples[row : row + 1], row + 1
             bank = before.advance(sample)
-            gamma[k], value[k] = bank.describe().gamma or math.nan, before.smooth(sample, bank).signal[0, 0]
-        return {"t": self.samples.t[rows], "y": self.samples.y[rows], "gamma": gamma, "value": value}
+            tuned, value[k] = bank.describe(), before.smooth(sample, bank).signal[0, 0]
+            gamma[k], bandwidth[k] = tuned.gamma or math.nan, tuned.bandwidth or math.nan
+        columns = {"t": self.samples.t[rows], "y": self.samples.y[rows], "gamma": gamma, "value": value}
+        # The leading order changes under `auto`, and γ of different orders cannot be compared.
+        return columns | {"bandwidth": bandwidth} if self.end.definition.auto else columns
 
 
 def forecast(state: State, steps: int, step: float | None = None, gamma: float | None = None) -> Series:
@@ -113,9 +139,3 @@ def _recent_step(state: State) -> float:
     if (steps > 0).any():
         return float(np.median(steps[steps > 0]))
     return state.current.describe().interval or 1.0
-
-
-def _series(samples: Samples, curve: Curve, gamma: float | None, params: Params) -> Series:
-    state, state_sd = (None, None) if curve.static else curve.states
-    value, sd = curve.signal
-    return Series(samples.t, samples.y, value, sd, state, state_sd, curve.outlier, gamma, params)

@@ -23,9 +23,13 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 Kinds = Mapping[str, Definition | Mapping[str, Any]]
 
+ESSENTIAL: Kinds = {"the default model": {}, "auto": {"auto": True}}
+"""What a server compiles before it is ready."""
+
 EVERY_KIND: Kinds = {
     **{f"splines of {order}": spline for order, spline in _SPLINES.items()},
     **{f"{name} at {order}": spline | more for name, more in _SETTINGS.items() for order, spline in _SPLINES.items()},
+    **{f"auto at {order}": spline | {"auto": True} for order, spline in _SPLINES.items()},
     "wrap": {"wrap": 360},
     "counter": {"counter": True},
     "outliers": {"outliers": 4},

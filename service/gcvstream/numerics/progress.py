@@ -19,7 +19,7 @@ class Progress:
 
     def __init__(self) -> None:
         self._stage = threading.local()
-        self._began = self._last_line = 0.0
+        self._spent = self._last_line = 0.0
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -32,20 +32,22 @@ class Progress:
 
     @contextmanager
     def compiling(self, kernel: str) -> Iterator[None]:
-        if not self._began:
-            self._began = self._last_line = time.monotonic()
+        began = time.monotonic()
+        if not self._last_line:
+            self._last_line = began
             logger.warning("Compiling gcvstream's filters for this processor. The code is kept, so this happens once.")
         finished, subject = threading.Event(), getattr(self._stage, "name", None) or kernel
-        threading.Thread(target=self._tick, args=(subject, finished), daemon=True).start()
+        threading.Thread(target=self._tick, args=(subject, began, finished), daemon=True).start()
         try:
             yield
         finally:
             finished.set()
+            self._spent += time.monotonic() - began
 
-    def _tick(self, subject: str, finished: threading.Event) -> None:
+    def _tick(self, subject: str, began: float, finished: threading.Event) -> None:
         while not finished.wait(max(0.0, self._last_line + SECONDS_BETWEEN_LINES - time.monotonic())):
             self._last_line = time.monotonic()
-            logger.warning("Compiling %s, %.0f s so far", subject, self._last_line - self._began)
+            logger.warning("Compiling %s, %.0f s so far", subject, self._spent + self._last_line - began)
 
 
 progress = Progress()

@@ -20,7 +20,8 @@ _SMALL_DEFINITION_BYTES = 4096
 def new_head(name: str, birth: str, state: State, origin: Origin) -> Head:
     """The head of an epoch that has no samples yet."""
     position = Position(secrets.token_hex(4), 0, "")
-    definition = state.definition.model_dump_json().encode()
+    # Left out unless it is set, so that servers which do not know it can still read every other stream.
+    definition = state.definition.model_dump_json(exclude=None if state.definition.auto else {"auto"}).encode()
     return Head(
         birth, position, origin, definition, clock_text(state.clock), estimate_json(name, position.epoch, state)
     )

@@ -30,6 +30,11 @@ class Selection:
         rows = np.flatnonzero((self.start <= t) & (t <= self.end))
         return rows if self.last is None else rows[max(0, len(rows) - self.last) :]
 
+    def extent(self, t: Array) -> tuple[float, float]:
+        """The times that are asked for, of a stream with these."""
+        rows = self.rows(t)
+        return float(t[rows[0]]) if self.last is not None and len(rows) else self.start, self.end
+
     def follows(self, head: Head) -> Callable[[Mark], bool]:
         """Whether every selected sample is in a checkpoint's tail or comes after it."""
         newest = head.position.seq - self.last if self.last is not None and self.end == math.inf else 0
@@ -40,12 +45,18 @@ class Reader:
     def __init__(self, store: Store, replay: Replay) -> None:
         self._store, self._replay = store, replay
 
-    async def span(self, name: str, selection: Selection) -> tuple[Head, Span]:
-        """The samples from a checkpoint before the selection up to the newest, since all bear on it."""
+    async def span(self, name: str, selection: Selection, *, with_context: bool = False) -> tuple[Head, Span]:
+        """The samples from a checkpoint before the selection up to the newest, since all bear on it.
+
+        `with_context`, they start early enough for `Span.for_smoothing`.
+        """
 
         async def read(head: Head, snapshot: bytes | None) -> tuple[Head, Span]:
             held = await self._replay.at_head(name, head, snapshot)
             start = await self._replay.latest_checkpoint(name, head, selection.follows(head))
+            if start is not None and with_context and (context := start.definition.size().context):
+                latest = start.seq - context
+                start = await self._replay.latest_checkpoint(name, head, lambda mark: mark.seq <= latest) or start
             if start is None:
                 raise DamagedError("the stream's oldest checkpoint is damaged; ask for later samples, or rebuild it")
             samples = await self._samples_from(name, head, start)

@@ -82,3 +82,4 @@ class Definition(TypedDict, total=False):
     outliers: float | None
     wrap: float | None
     counter: bool
+    auto: bool

@@ -150,6 +150,8 @@ class Series(_OfStream):
     state: list[Column] | None = None
     state_sd: list[Column] | None = None
     outlier: list[bool] | None = None
+    jump: list[bool] | None = None
+    """With `auto`: true of the first row after each step in the value."""
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,8 @@ class History(_OfStream):
     y: Column
     gamma: Column
     value: Column
+    bandwidth: Column | None = None
+    """With `auto`, whose γ changes its meaning with the leading order."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ const LEAST_HEIGHT = 1;
 
 export function historyFigure({ history, estimate, definition }, ink, width) {
   const [time, scale] = [timeScale(estimate), smoothingScale(estimate, definition)];
-  const y = history.gamma.map((gamma) => (gamma === null ? null : scale.place(gamma)));
+  // The leading order changes under `auto`, so each γ is restated at today's.
+  const gammas = history.bandwidth?.map((each) => each && scale.gammaOf(each)) ?? history.gamma;
+  const y = gammas.map((gamma) => (gamma === null ? null : scale.place(gamma)));
   const [low, high] = rangeOf([...y.slice(UNSETTLED * y.length), scale.place(estimate.gamma)]);
   const spare = Math.max(0, LEAST_HEIGHT - (high - low)) / 2;
   const trace = {
@@ -20,7 +22,7 @@ export function historyFigure({ history, estimate, definition }, ink, width) {
     y,
     mode: "lines",
     line: { color: ink.accent, width: 1.6, shape: "hv" },
-    text: history.gamma.map((gamma) => (gamma === null ? "" : scale.describe(gamma))),
+    text: gammas.map((gamma) => (gamma === null ? "" : scale.describe(gamma))),
     hovertemplate: "%{x}<br>%{text}<extra></extra>",
   };
   const layout = {

@@ -41,13 +41,15 @@ export function timeScale({ time }) {
  * A logarithmic scale of γ. A spline's is labelled by bandwidth, which goes as γ^(1/2m) and can be pictured.
  * `place` gives a position on a linear axis, and `axis` the ticks for a range of positions.
  */
-export function smoothingScale({ gamma, bandwidth, time }, { model }) {
+export function smoothingScale({ gamma, bandwidth, params, time }, { model, auto }) {
   const isSpline = bandwidth !== null;
   const dated = isSpline && time === "date";
-  const amount = isSpline ? (other) => bandwidth * (other / gamma) ** (0.5 / model.order) : (other) => other;
+  const order = auto ? params.order : model.order;
+  const amount = isSpline ? (other) => bandwidth * (other / gamma) ** (0.5 / order) : (other) => other;
   return {
     title: isSpline ? "bandwidth" : "γ",
     amount,
+    gammaOf: (width) => gamma * (width / bandwidth) ** (2 * order),
     place: (other) => Math.log10(amount(other)),
     describe: (other) => `${isSpline ? `bandwidth ${span(amount(other), dated)}, ` : ""}γ ${significant(other)}`,
     axis: (range, most) => logAxis(range, most, dated),

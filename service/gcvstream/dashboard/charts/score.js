@@ -22,7 +22,7 @@ export function arrange({ scores, estimate, definition }) {
   // Scores can tie, so the server's own choice is looked up, not worked out again.
   const isChosen = ({ params }) => Object.entries(params).every(([name, value]) => estimate.params[name] === value);
   const row = rows.find(isChosen) ?? rows[0];
-  const likelihood = definition.criterion === "ml" || definition.noise === "ar1";
+  const likelihood = definition.auto || definition.criterion === "ml" || definition.noise === "ar1";
   const best = nearest(grid, estimate.gamma);
   return { grid, rows, row, best, likelihood, scale: smoothingScale(estimate, definition) };
 }

@@ -111,6 +111,7 @@ function mainPanel({ smoothed, thinned, definition }, history, curves, layers, t
   const traces = [
     layers.samples && sampleTrace(x, kept, thinned && !wrap, ink),
     layers.samples && smoothed.outlier && outlierTrace(x, smoothed, range, ink),
+    curves.curve.jump && jumpTrace(curves.curve, ink),
     filtered && line(filtered, "Filtered", faded(ink.filtered, 0.85), { width: 1 }),
     ...curveTraces(angles, definition.model.kind === "fir" ? "Fitted" : "Smoothed", ink),
   ];
@@ -119,7 +120,12 @@ function mainPanel({ smoothed, thinned, definition }, history, curves, layers, t
 
 function statePanel({ entry, title, factor }, curves, ink) {
   const scaled = (states) => states.map((state) => (state[entry] === null ? null : state[entry] * factor));
-  const own = mapCurves(curves, ({ x, state, state_sd }) => ({ x, value: scaled(state), sd: scaled(state_sd) }));
+  const own = mapCurves(curves, ({ x, jump, state, state_sd }) => ({
+    x,
+    jump,
+    value: scaled(state),
+    sd: scaled(state_sd),
+  }));
   const range = rangeOf(valuesOf(own), usualReach((own.preview ?? own.curve).sd));
   return { traces: curveTraces(own, title, ink), range };
 }
@@ -161,6 +167,20 @@ function outlierTrace(x, { y, outlier }, [low, high], ink) {
     text: rows.map((row) => significant(y[row], 8)),
     marker: { color: ink.bad, size: 8, symbol: rows.map(symbol) },
     hovertemplate: "Outlier %{text}, left out<extra></extra>",
+  };
+}
+
+/** An upright dotted stroke for each jump, from the value before to the value after. */
+function jumpTrace({ x, value, jump }, ink) {
+  const rows = jump.flatMap((isJump, row) => (isJump && row > 0 ? [row] : []));
+  return {
+    name: "Jump",
+    type: "scatter",
+    mode: "lines",
+    x: rows.flatMap((row) => [x[row], x[row], null]),
+    y: rows.flatMap((row) => [value[row - 1], value[row], null]),
+    line: { color: ink.preview, width: 1.6, dash: "2px,3px" },
+    hovertemplate: "Jump<extra></extra>",
   };
 }
 

@@ -5,11 +5,11 @@ import { faded } from "./plot.js";
 
 export const SDS_IN_95_PERCENT = 1.96;
 
-/** The runs of rows to join: broken where a value is unknown, and where an angle wraps round. */
-function runs(values, wrap) {
+/** The runs of rows to join: broken where a value is unknown, at a jump, and where an angle wraps round. */
+function runs(values, { wrap, jump }) {
   const found = [[]];
   values.forEach((value, row) => {
-    if (value === null || (wrap && Math.abs(value - values[row - 1]) > wrap / 2)) found.push([]);
+    if (value === null || jump?.[row] || (wrap && Math.abs(value - values[row - 1]) > wrap / 2)) found.push([]);
     if (value !== null) found.at(-1).push(row);
   });
   return found.filter((run) => run.length);
@@ -20,9 +20,9 @@ function along(rows, entry) {
   return rows.flatMap((run, k) => [...(k ? [null] : []), ...run.map(entry)]);
 }
 
-/** `curve` has columns `x`, `value` and perhaps `sd`; with `wrap`, it is an angle of that period. */
-export function line({ x, value, sd, wrap }, name, colour, style = {}) {
-  const rows = runs(value, wrap);
+/** `curve` has columns `x`, `value` and perhaps `sd` and `jump`; with `wrap`, it is an angle of that period. */
+export function line({ x, value, sd, ...breaks }, name, colour, style = {}) {
+  const rows = runs(value, breaks);
   return {
     name,
     type: "scatter",
@@ -35,9 +35,9 @@ export function line({ x, value, sd, wrap }, name, colour, style = {}) {
   };
 }
 
-export function band({ x, value, sd, wrap }, name, colour) {
+export function band({ x, value, sd, ...breaks }, name, colour) {
   const known = value.map((each, row) => (sd[row] === null ? null : each));
-  const outlines = runs(known, wrap).map((run) => [
+  const outlines = runs(known, breaks).map((run) => [
     ...run.map((row) => [row, 1]),
     ...run.toReversed().map((row) => [row, -1]),
   ]);

@@ -22,27 +22,44 @@ export function describeParams(params) {
     .join(", ");
 }
 
+/** What `auto` takes the noise to be. */
+function kindOfNoise({ noise_order, rho }) {
+  return ["white", `correlated (ρ ${significant(rho, 2)})`, "low-passed"][noise_order];
+}
+
+export function describeCandidate(params) {
+  return `order ${params.order}, ${kindOfNoise(params)} noise`;
+}
+
 function errorBar(sd) {
   return Number.isFinite(sd) ? `${plusMinus(sd)} (1 sd)` : "";
 }
 
 /** Each figure is its title, its number, a unit and a footnote. */
-function figuresOf(estimate, { model }) {
+function figuresOf(estimate, { model, auto }) {
   const { filtered, gamma, params } = estimate;
   const dated = estimate.time === "date";
   const isSpline = model.kind === "spline";
   const slope = slopeOf(estimate);
   const tuned = describeParams(params);
+  const found = auto && gamma !== null;
+  const noise = found
+    ? `sd; ${params.resolution ? `rounded to ${significant(params.resolution)}` : kindOfNoise(params)}`
+    : isSpline && tuned
+      ? `sd, with ${tuned}`
+      : "standard deviation";
   const gain = model.kind === "fir" && gamma !== null ? filtered.state.reduce((sum, tap) => sum + tap) : null;
   const figures = [
     ["Value", measured(filtered?.value, filtered?.sd), "", errorBar(filtered?.sd)],
     isSpline && model.order > 1 && ["Slope", measured(slope?.value, slope?.sd), slope?.unit, errorBar(slope?.sd)],
     model.kind === "fir" && ["Gain", significant(gain), "", "the sum of the taps"],
-    ["Noise", significant(estimate.noise_sd), "", isSpline && tuned ? `sd, with ${tuned}` : "standard deviation"],
+    ["Noise", significant(estimate.noise_sd), "", noise],
     isSpline
       ? ["Bandwidth", span(estimate.bandwidth, dated), "", `γ ${significant(gamma)}`]
       : ["Best γ", significant(gamma), "", tuned],
-    ["Degrees of freedom", significant(estimate.dof), "", `of ${counted(estimate.n)} scored`],
+    found
+      ? ["Outliers", counted(params.outliers), "", `and ${counted(params.jumps, "jump")}`]
+      : ["Degrees of freedom", significant(estimate.dof), "", `of ${counted(estimate.n)} scored`],
     ["Samples", counted(estimate.seq), "", filtered ? moment(filtered.t, dated) : "none yet"],
   ];
   return figures.filter(Boolean);

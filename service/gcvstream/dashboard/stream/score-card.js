@@ -12,7 +12,7 @@ import {
 } from "../charts/score.js";
 import { button, card, h, setText } from "../shell/dom.js";
 import { significant } from "../shell/format.js";
-import { describeParams } from "./figures.js";
+import { describeCandidate, describeParams } from "./figures.js";
 import { floorAt } from "./rebuild.js";
 
 /** `preview(gamma)` shows another γ, or the best again if it is undefined. `apply(changes)` rebuilds the stream. */
@@ -72,18 +72,24 @@ export function scoreCard({ preview, apply }, signal) {
     const { grid, row, best, scale, likelihood } = bank;
     const [position, drawn] = [previewed(), bank];
     const at = position ?? best;
-    const tuned = describeParams(row.params);
-    const fit = `${significant(row.dof[at])} degrees of freedom`;
+    const { auto } = series.definition;
+    const tuned = auto ? describeCandidate(row.params) : describeParams(row.params);
+    const fit = auto ? "this candidate alone" : `${significant(row.dof[at])} degrees of freedom`;
     const hint = isFir() ? `${fit}. The ring marks the minimum.` : "Drag along the curve to preview another γ.";
 
-    setText(aside, likelihood ? "restricted likelihood" : "generalized cross validation");
-    setText(headline, `${position === null ? "Best" : "Preview"}: ${scale.describe(grid[at])}${tuned && `, ${tuned}`}`);
+    const criterion = likelihood ? "restricted likelihood" : "generalized cross validation";
+    setText(aside, auto ? "recent likelihood" : criterion);
+    setText(
+      headline,
+      `${position === null ? (auto ? "Leading" : "Best") : "Preview"}: ${scale.describe(grid[at])}${tuned && `, ${tuned}`}`,
+    );
     setText(details, position === null ? hint : `Score ${describeExcess(row.score[at], bank)}, ${fit}.`);
     slider.max = grid.length - 1;
     slider.value = at;
     slider.setAttribute("aria-valuetext", scale.describe(grid[at]));
     slider.hidden = isFir();
     actions.hidden = position === null;
+    keep.hidden = auto;
     element.classList.toggle("previewing", position !== null);
     chart.element.classList.toggle("draggable", !isFir());
     chart.draw((ink, width) => (isFir() ? heatMapFigure(drawn, ink, width) : scoreFigure(drawn, position, ink, width)));

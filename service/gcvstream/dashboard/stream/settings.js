@@ -10,8 +10,17 @@ import { rebuild, withFloor } from "./rebuild.js";
 
 const SPLINES = { 1: "Linear spline", 2: "Cubic spline", 3: "Quintic spline", 4: "Septic spline" };
 
+// What `auto` sees to. JSON leaves out what is undefined, so turning it on puts these back to their defaults.
+const CHOSEN_BY_AUTO = Object.fromEntries(
+  ["gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers"].map((name) => [name, undefined]),
+);
+
 // Each has `choices` (labels by value), or else is a number that may be left empty.
 const SETTINGS = [
+  {
+    ...choice("auto", "Auto", "Sees to noise, spikes and jumps by itself", true, [false, "Off"], [true, "On"]),
+    change: (auto) => (auto ? { auto, ...CHOSEN_BY_AUTO } : { auto }),
+  },
   {
     label: "Model",
     hint: "Each step up adds a derivative",
@@ -21,6 +30,7 @@ const SETTINGS = [
     change: (order, { model }) => ({ model: { ...model, order } }),
   },
   {
+    name: "bandwidth",
     label: "Least bandwidth",
     hint: "For a trend; in seconds, for dates",
     forSplines: true,
@@ -50,7 +60,7 @@ const SETTINGS = [
 function number(name, label, hint, forSplines) {
   // JSON leaves out what is undefined, so an empty field takes its default.
   const change = (value) => ({ [name]: value ?? undefined });
-  return { label, hint, forSplines, read: (definition) => definition[name], change };
+  return { name, label, hint, forSplines, read: (definition) => definition[name], change };
 }
 
 function choice(name, label, hint, forSplines, ...choices) {
@@ -60,7 +70,7 @@ function choice(name, label, hint, forSplines, ...choices) {
 export function summaryOf({ definition, estimate }) {
   const { model, bandwidth, outliers, window, wrap } = definition;
   const models = {
-    spline: () => SPLINES[model.order],
+    spline: () => (definition.auto ? `Auto, with ${counted(model.order - 1, "derivative")}` : SPLINES[model.order]),
     state_space: () => `State-space model, ${counted(model.A.length, "state")}`,
     fir: () => `Impulse response, ${counted(model.length, "tap")}`,
   };
@@ -93,8 +103,15 @@ export function openSettings(name, definition, onRebuilt) {
   const settings = SETTINGS.filter(({ forSplines }) => !forSplines || definition.model.kind === "spline");
   const controls = settings.map((setting) => ({ ...setting, ...controlOf(setting, definition) }));
 
+  const auto = controls.find(({ name }) => name === "auto");
+  const followAuto = () => {
+    for (const { name, element } of controls) element.disabled = auto.value() && name in CHOSEN_BY_AUTO;
+  };
+  auto?.element.addEventListener("change", followAuto);
+  if (auto) followAuto();
+
   async function submit() {
-    const changed = controls.filter(({ read, value }) => value() !== read(definition));
+    const changed = controls.filter(({ element, read, value }) => !element.disabled && value() !== read(definition));
     if (!changed.length) return true;
     const changes = Object.assign({}, ...changed.map(({ change, value }) => change(value(), definition)));
     const done = await rebuild(name, changes);

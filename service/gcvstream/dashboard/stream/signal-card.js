@@ -40,6 +40,7 @@ export function signalCard({ range, choose }, signal) {
   const keys = {
     samples: toggle("samples", "Samples"),
     outliers: key("outliers", "Outliers"),
+    jumps: key("jumps", "Jumps"),
     smoothed: key("smoothed", ""),
     preview: key("preview", "Preview"),
     filtered: toggle("filtered", "Filtered"),
@@ -74,6 +75,7 @@ export function signalCard({ range, choose }, signal) {
 
     keys.filtered.hidden = isFir;
     keys.outliers.hidden = !series.smoothed.outlier;
+    keys.jumps.hidden = !series.curve.jump;
     keys.preview.hidden = !series.preview;
     zone.hidden = series.estimate.time !== "date";
     legend.hidden = false;

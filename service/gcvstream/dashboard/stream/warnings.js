@@ -7,6 +7,10 @@ const MEANINGS = {
   warming_up: { tone: "info", label: "Warming up" },
   gamma_at_edge: { tone: "warning", label: "At the grid’s edge" },
   little_smoothing: { tone: "warning", label: "Little smoothing" },
+  wild_readings: { tone: "warning", label: "Wild readings" },
+  correlated_noise: { tone: "warning", label: "Correlated noise" },
+  wraps: { tone: "warning", label: "An angle that wraps" },
+  restarts: { tone: "warning", label: "A total that restarts" },
   no_excitation: { tone: "warning", label: "Input does not vary" },
 };
 
@@ -15,9 +19,12 @@ export function meaningOf(code) {
 }
 
 function describeFix(fix, dated) {
+  if (fix.auto) return "Turn on auto";
   const changes = Object.entries(fix).filter(([, value]) => value !== null);
   const describe = ([name, value]) => {
     if (name === "noise" && value === "ar1") return "Allow for correlated noise";
+    if (name === "wrap") return `Wrap at ${significant(value)}`;
+    if (name === "counter") return "Treat as a counter";
     if (name === "gamma" && value.max) return `Try γ from ${significant(value.min)} to ${significant(value.max)}`;
     if (name === "bandwidth" && value.max) return `Try ${span(value.min, dated)} to ${span(value.max, dated)}`;
     if (name === "bandwidth" && value.min) return `Smooth over at least ${span(value.min, dated)}`;

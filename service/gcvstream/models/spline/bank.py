@@ -17,8 +17,10 @@ from gcvstream.errors import FilterOverflowError
 from gcvstream.models.spline.grid import SplineGrid
 from gcvstream.models.spline.interval import OPENING, interval_may_change, usual_interval
 from gcvstream.models.spline.kernels import filtering
-from gcvstream.models.spline.kernels.layout import COUNT, INTERVAL, LANES, RHO, TALLY_SIZE, TIMES, white_rows
+from gcvstream.models.spline.kernels.layout import LANES, RHO, white_rows
 from gcvstream.models.spline.kernels.step import LONGEST_GAP
+from gcvstream.models.spline.kernels.symptoms import SYMPTOMS_SIZE
+from gcvstream.models.spline.kernels.tally import COUNT, DIFFERING, INTERVAL, LATEST, TALLY_SIZE, TIMES
 from gcvstream.models.spline.notices import spline_notices
 from gcvstream.numerics.arrays import Array, aligned_copy
 
@@ -28,12 +30,13 @@ _INTERPOLATING = 1e-40
 _FIXED_BY_DATA = 1e12
 # From this many samples on, aligning the filters saves more than it costs.
 _WORTH_ALIGNING = 32
+_NO_SYMPTOMS = np.append(np.nan, np.zeros(TALLY_SIZE + SYMPTOMS_SIZE - LATEST - 1))
 _CANDIDATES: dict[bool, tuple[Params, ...]] = {False: ({},), True: tuple({"rho": rho} for rho in RHO)}
 
 
 @dataclass(slots=True, eq=False)
 class SplineBank:
-    """The filters, their shared tally, and the first samples for as long as the grid may still move."""
+    """The filters, their shared tally with the symptoms after it, and the first samples while the grid may move."""
 
     grid: SplineGrid
     filters: Array
@@ -43,7 +46,7 @@ class SplineBank:
 
     @staticmethod
     def empty(grid: SplineGrid) -> SplineBank:
-        tally = np.zeros(TALLY_SIZE)
+        tally = np.zeros(TALLY_SIZE + SYMPTOMS_SIZE)
         tally[INTERVAL] = grid.interval
         opening = NO_SAMPLES if grid.tuning.dt is None else None
         return SplineBank(grid, filtering.new_filters(grid.form, grid.scaled), tally, opening)
@@ -101,7 +104,8 @@ class SplineBank:
         if (index := scores.chosen(index)) is None:
             need = f"{grid.order + 2} values, at {grid.order + 1} or more different times"
             return scores.describe(None, (warming_up(need),), None, grid.interval)
-        return scores.describe(index, spline_notices(grid, scores, index), grid.bandwidth(index), grid.interval)
+        warnings = spline_notices(grid, scores, index, self.tally[TALLY_SIZE:])
+        return scores.describe(index, warnings, grid.bandwidth(index), grid.interval)
 
     def smooth(self, samples: Samples, end: SplineBank, index: int | None = None) -> Curve:
         scores = end.scores()
@@ -130,7 +134,7 @@ class SplineBank:
         """For a γ that this bank does not hold. It has then seen nothing, or still has all that it saw."""
         seen = self.opening or NO_SAMPLES
         tally = end.tally.copy()
-        tally[COUNT] = 0
+        tally[COUNT] = tally[TIMES] = tally[DIFFERING] = 0
         return self._smooth(seen.followed_by(samples), tally, candidate, 0, gamma, noise_variance)[:, len(seen) :]
 
     def _follow_data(self, samples: Samples, end: SplineBank) -> Curve:
@@ -149,7 +153,7 @@ class SplineBank:
     def save(self) -> dict[str, Array]:
         """The stored format keeps the filters for correlated noise apart, in shape (ρ, blocks, rows, LANES)."""
         white = white_rows(self.grid.order).count
-        arrays = {"filters": self.filters[:, :white], "tally": self.tally}
+        arrays = {"filters": self.filters[:, :white], "tally": self.tally[:LATEST], "symptoms": self.tally[LATEST:]}
         if self.opening is not None:
             arrays |= {"opening": np.array([self.opening.t, self.opening.y, self.opening.extra("w")])}
         if not self.grid.form.correlated:
@@ -165,5 +169,6 @@ class SplineBank:
         if "opening" in arrays:
             t, y, w = arrays["opening"]
             opening = Samples(t, y, {} if np.isnan(w).all() else {"w": w})
-        grid = self.grid.at(float(arrays["tally"][INTERVAL]))
-        return SplineBank(grid, np.ascontiguousarray(filters), arrays["tally"], opening)
+        # A checkpoint may hold no symptoms. They then start with the next sample.
+        tally = np.append(arrays["tally"], arrays.get("symptoms", _NO_SYMPTOMS))
+        return SplineBank(self.grid.at(tally.item(INTERVAL)), np.ascontiguousarray(filters), tally, opening)

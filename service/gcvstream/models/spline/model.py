@@ -12,11 +12,15 @@ from gcvstream.contract.grid import Range, grid_count
 from gcvstream.contract.model import Model, Size, Tuning, refuse_other_columns
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.spec import Whole
+from gcvstream.models.spline.auto.online.bank import AutoBank, auto_size
+from gcvstream.models.spline.auto.series_bank import CONTEXT, SeriesBank
 from gcvstream.models.spline.bank import SplineBank
 from gcvstream.models.spline.grid import SplineGrid
 from gcvstream.models.spline.kernels.frozen import frozen_rows
 from gcvstream.models.spline.kernels.layout import LANES, Form, white_rows
 from gcvstream.models.spline.kernels.step import MAX_ORDER
+from gcvstream.models.spline.kernels.symptoms import SYMPTOMS_SIZE
+from gcvstream.models.spline.kernels.tally import TALLY_SIZE
 from gcvstream.models.spline.steady import SteadySplineBank, spline_asymptote
 
 # Half the usual grid: its steps of a quarter in bandwidth cost about 1% in error, and halve time and memory.
@@ -33,14 +37,26 @@ class Spline(Model):
     continuous: ClassVar[bool] = True
 
     def size(self, tuning: Tuning) -> Size:
+        if tuning.auto:
+            return replace(auto_size(self.order), context=CONTEXT)
         tuning, form = _completed(tuning), self._form(tuning)
         count, white = grid_count(tuning.gamma or tuning.bandwidth), white_rows(self.order).count
         numbers = count * (white + tuning.steady_state * frozen_rows(self.order))
-        numbers += LANES * math.ceil(count / LANES) * (form.rows - white)
-        return Size(count, count * form.candidates, 8 * numbers, states=self.order + form.correlated)
+        numbers += LANES * math.ceil(count / LANES) * (form.rows - white) + TALLY_SIZE + SYMPTOMS_SIZE
+        return Size(
+            count,
+            count * form.candidates,
+            8 * numbers,
+            states=self.order + form.correlated,
+        )
 
     def bank(self, tuning: Tuning) -> Bank:
+        if tuning.auto:
+            return AutoBank.empty(self.order, tuning.dt)
         return self.steady_bank(tuning) if tuning.steady_state else SplineBank.empty(self._grid(tuning))
+
+    def series_bank(self, tuning: Tuning) -> Bank | None:
+        return SeriesBank.like(AutoBank.empty(self.order, tuning.dt)) if tuning.auto else None
 
     def steady_bank(self, tuning: Tuning) -> Bank:
         return SteadySplineBank.around(SplineBank.empty(self._grid(tuning)))

@@ -7,7 +7,9 @@ from gcvstream.contract.answers import Notice
 from gcvstream.contract.grid import Range
 from gcvstream.contract.notices import edge, gamma_at_edge, smooths_little
 from gcvstream.contract.scoring import BankScores
+from gcvstream.models.spline.diagnosis import correlation_notice, symptom_notice
 from gcvstream.models.spline.grid import NARROWEST, WIDEST, SplineGrid
+from gcvstream.numerics.arrays import Array
 
 # The numbers that a definition accepts in a grid.
 GRID_RANGE = (1e-100, 1e100)
@@ -20,13 +22,18 @@ INTERPOLATING = 0.1
 TREND = 5
 
 
-def spline_notices(grid: SplineGrid, scores: BankScores, index: int) -> tuple[Notice, ...]:
-    """The warnings for one filter of a spline's bank."""
+def spline_notices(grid: SplineGrid, scores: BankScores, index: int, symptoms: Array) -> tuple[Notice, ...]:
+    """The warnings for one filter of a spline's bank, with the likeliest cause first."""
     notices = []
+    if symptom := symptom_notice(grid, symptoms):
+        notices.append(symptom)
     if (side := edge(scores, index)) and (notice := _at_edge(grid, scores, index, side)):
         notices.append(notice)
-    if smooths_little(scores, index):
+    # Leaps draw the fit after them, which says nothing more about the noise.
+    if not symptom and smooths_little(scores, index):
         notices.append(_little_smoothing(grid, scores, index))
+    elif not symptom and (notice := correlation_notice(grid, scores, index)):
+        notices.append(notice)
     if not notices:
         return ()
     return tuple(notice if _in_range(notice) else replace(notice, fix=None) for notice in notices)
@@ -84,12 +91,12 @@ def _little_smoothing(grid: SplineGrid, scores: BankScores, index: int) -> Notic
 
     floor = _rounded(TREND * max(grid.interval, grid.bandwidth(position)))
     remedies = (
-        "If readings are sent twice, send each once. If the data are precise and you want their trend, set "
-        f"bandwidth.min, for example to {floor:g}."
+        "If readings are sent twice, under two times, send each once. If the data are precise and you want their "
+        f"trend, set bandwidth.min, for example to {floor:g}."
     )
     if grid.form.correlated or tuning.steady_state:
         return Notice("little_smoothing", f"{finding} {remedies}", {"bandwidth": {"min": floor}, **no_gamma})
-    detail = f'{finding} If the noise is correlated or the readings are rounded, try noise "ar1". {remedies}'
+    detail = f'{finding} If the noise is correlated or the readings are rounded, try noise "ar1", or auto. {remedies}'
     return Notice("little_smoothing", detail, {"noise": "ar1"})
 
 

@@ -14,7 +14,8 @@ from gcvstream.models.spline.bank import SplineBank
 from gcvstream.models.spline.grid import SplineGrid
 from gcvstream.models.spline.interval import OPENING
 from gcvstream.models.spline.kernels import frozen as kernels
-from gcvstream.models.spline.kernels.layout import COUNT, LANES
+from gcvstream.models.spline.kernels.layout import LANES
+from gcvstream.models.spline.kernels.tally import COUNT
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.riccati import limits
 

@@ -6,33 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcvstream.contract import scoring
-from gcvstream.models.spline.kernels.layout import (
-    COUNT,
-    INTERVAL,
-    LANES,
-    NEWEST,
-    ORIGIN,
-    PEAK,
-    RHO,
-    TIMES,
-    Form,
-    Rows,
-    correlated_rows,
-    white_rows,
-)
+from gcvstream.models.spline.kernels import symptoms
+from gcvstream.models.spline.kernels.layout import LANES, RHO, Form, Rows, correlated_rows, white_rows
 from gcvstream.models.spline.kernels.noise import CorrelatedNoise, Noise, Prediction, WhiteNoise
 from gcvstream.models.spline.kernels.step import COINCIDENT, DIFFUSE, LONGEST_GAP
+from gcvstream.models.spline.kernels.tally import COUNT, HUM, ORIGIN, PEAK, TALLY_SIZE, counts, enter, relative_variance
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.compiling import kernel_for
 from gcvstream.numerics.dual import Dual
-from gcvstream.numerics.functions import isnan, log, maximum, split, whole
+from gcvstream.numerics.functions import log, split, whole
 from gcvstream.numerics.lanes import Cells, Lanes
 from gcvstream.numerics.symbols import Index, Number, Whole, where
 from gcvstream.numerics.tracing import Variable, across, loop, when
 
-# Added to each value, relative to the peak. It is far below rounding, and keeps the state of a signal that
-# has gone quiet from decaying into subnormal numbers, which some processors handle a hundred times slower.
-HUM = 1e-60
+# The filters never see the origin, so it adds no rounding but that of the values themselves: a unit or two in the
+# last place, which is this share of what `scoring` allows for.
+_ORIGIN_SHARE = 0.02
 
 
 def new_filters(form: Form, gamma: Array) -> Array:
@@ -52,38 +41,25 @@ def new_filters(form: Form, gamma: Array) -> Array:
 
 @kernel_for
 def advance(form: Form, filters: Cells, tally: Cells, t: Cells, y: Cells, w: Cells) -> Whole:
-    """Run samples through the filters, in place. Returns the first row too far after the one before it, or -1."""
+    """Run samples through the filters, in place. The symptoms follow the tally, in the same array.
+
+    Returns the first row that lies too far after the one before it, or -1.
+    """
     refused = Variable(-1)
     for k in loop(t.shape[0]):
-        with when(~isnan(y[k]) & (refused.value < 0)):
-            h, value = _count(tally, t[k], y[k])
+        with when(counts(tally, t[k], y[k]) & (refused.value < 0)):
+            h = enter(tally, t[k], y[k])
+            value = (y[k] - tally[ORIGIN]) + HUM * tally[PEAK]
             refused.value, variance = where(h > LONGEST_GAP, k, -1), relative_variance(w, k)
+            symptoms.observe(tally.after(TALLY_SIZE), t[k], h, y[k], variance)
             for _, first_row, rows, noise in _candidates(form):
                 for moves in (True, False):
                     with when((h >= COINCIDENT) if moves else (h < COINCIDENT)):
                         predict = noise.over(h) if moves else None
                         for _, column in _columns(form, filters, first_row):
                             _step(form, rows, noise, predict, column, value, variance)
+    symptoms.diagnose(tally.after(TALLY_SIZE))
     return whole(refused.value)
-
-
-def _count(tally: Cells, t: Number, y: Number) -> tuple[Number, Number]:
-    """Enter a value in the tally. Returns the step that led to it, and the value as the filters see it."""
-    first = tally[COUNT] == 0
-    h = where(first, 0.0, (t - tally[NEWEST]) / tally[INTERVAL])
-    tally[NEWEST], tally[ORIGIN] = t, where(first, y, tally[ORIGIN])
-    tally[PEAK] = maximum(tally[PEAK], abs(y - tally[ORIGIN]))
-    tally[COUNT] += 1.0
-    tally[TIMES] += where(first | (h >= COINCIDENT), 1.0, 0.0)
-    return h, (y - tally[ORIGIN]) + HUM * tally[PEAK]
-
-
-def relative_variance(w: Cells, k: Index) -> Number:
-    """That of sample k's noise, in units of γ. `w` is empty if no sample has a weight."""
-    variance = Variable(1.0)
-    with when(w.shape[0] > 0), when(~isnan(w[k])):
-        variance.value = 1.0 / w[k]
-    return variance.value
 
 
 def _candidates(form: Form) -> Iterator[tuple[Index, Index, Rows, Noise]]:
@@ -140,4 +116,5 @@ def score(form: Form, filters: Cells, tally: Cells, grid: Cells, scaled: Cells, 
                 own[scoring.LOG_DET] = log_det - form.order * math.log(DIFFUSE)
                 own[scoring.QUADRATIC], own[scoring.FREE] = column[rows.quadratic], tally[COUNT] - form.order
     method: scoring.Method = "correlated" if form.correlated else "ml" if form.likelihood else "gcv"
-    return scoring.fill_table(method, grid, scaled, sums, tally[COUNT], abs(tally[ORIGIN]) + tally[PEAK], table)
+    size = _ORIGIN_SHARE * abs(tally[ORIGIN]) + tally[PEAK]
+    return scoring.fill_table(method, grid, scaled, sums, tally[COUNT], size, table)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gcvstream.models.spline.kernels.filtering import HUM
-from gcvstream.models.spline.kernels.layout import LANES, ORIGIN, PEAK, white_rows
+from gcvstream.models.spline.kernels.layout import LANES, white_rows
 from gcvstream.models.spline.kernels.step import Belief, measure, predict
+from gcvstream.models.spline.kernels.tally import HUM, ORIGIN, PEAK
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.compiling import kernel_for
 from gcvstream.numerics.dual import Dual

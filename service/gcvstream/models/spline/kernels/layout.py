@@ -1,4 +1,4 @@
-"""Where a spline bank's numbers lie. The rows and the tally are part of the stored format.
+"""Where a spline bank's numbers lie. The rows are part of the stored format.
 
 The filters are an array of shape (blocks, rows, LANES): a column is one γ, and a row one of its numbers. With the
 number of lanes fixed, every row lies at a constant offset. A block has the rows of the filter for white noise, and
@@ -17,10 +17,6 @@ LANES = 32
 
 # The correlations over one usual interval. From one to the next, the noise's memory grows by about two.
 RHO = (0.0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98)
-
-# Entries of the tally, which all filters share: the usual interval, the newest time, the first value (the
-# filters see values less this one), the furthest any value lay from it, and the counts of values and times.
-INTERVAL, NEWEST, ORIGIN, PEAK, COUNT, TIMES = range(TALLY_SIZE := 6)
 
 
 @dataclass(frozen=True)

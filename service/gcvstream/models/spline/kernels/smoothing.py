@@ -8,32 +8,32 @@ backward recursion, this subtracts no variances of the signal.
 import math
 from collections.abc import Iterable, Iterator
 
-from gcvstream.models.spline.kernels.filtering import HUM, relative_variance
-from gcvstream.models.spline.kernels.layout import (
+from gcvstream.models.spline.kernels.layout import LANES, RHO, Form, correlated_rows, white_rows
+from gcvstream.models.spline.kernels.noise import CorrelatedNoise, Noise, WhiteNoise
+from gcvstream.models.spline.kernels.step import COINCIDENT, Belief
+from gcvstream.models.spline.kernels.tally import (
     COUNT,
+    HUM,
     INTERVAL,
-    LANES,
     NEWEST,
     ORIGIN,
     PEAK,
-    RHO,
-    Form,
-    correlated_rows,
-    white_rows,
+    TALLY_SIZE,
+    counts,
+    enter,
+    relative_variance,
 )
-from gcvstream.models.spline.kernels.noise import CorrelatedNoise, Noise, WhiteNoise
-from gcvstream.models.spline.kernels.step import COINCIDENT, Belief
 from gcvstream.numerics.compiling import kernel_for
 from gcvstream.numerics.functions import isnan, sqrt
 from gcvstream.numerics.lanes import Cells, Lanes
 from gcvstream.numerics.symbols import Index, Number, Real, Whole
-from gcvstream.numerics.tracing import Variable, loop, when
+from gcvstream.numerics.tracing import Variable, loop, scratch, when
 
 
 def trail_width(form: Form) -> int:
-    """The numbers in a belief."""
+    """The numbers in a belief, and one more for the value that was taken."""
     unknowns = form.order + form.correlated
-    return unknowns * (unknowns + 3) // 2
+    return unknowns * (unknowns + 3) // 2 + 1
 
 
 @kernel_for
@@ -53,19 +53,34 @@ def smooth(
         noise = CorrelatedNoise(Cells.constant(RHO)[candidate])
     prior, count, scale = noise.start(form.order, gamma), t.shape[0], sqrt(noise_variance / gamma)
 
+    taken = trail[Lanes(0, 1)]
+    _leave_out_copies(tally, t, y, taken)
+
     forward = _Pass(noise, gamma, prior, tally)
     with when(tally[COUNT] > 0):
         forward.known.belief, forward.known_at.value = rows.belief(column), tally[NEWEST]
-    for k, belief in forward.through(loop(count), t, y, w, after=True):
-        for i, number in enumerate(belief.numbers()):
+    for k, belief in forward.through(loop(count), t, taken, w, after=True):
+        for i, number in enumerate(belief.numbers(), 1):
             trail[k, i] = number
 
-    for k, later in _Pass(noise, gamma, prior, tally).through(loop(count - 1, -1, -1), t, y, w, after=False):
-        earlier = prior.holding([trail[k, i] for i in range(trail_width(form))])
+    for k, later in _Pass(noise, gamma, prior, tally).through(loop(count - 1, -1, -1), t, taken, w, after=False):
+        earlier = prior.holding([trail[k, i] for i in range(1, trail_width(form))])
         for i, (mean, variance) in enumerate(_join(earlier, later, prior)):
             unit = (1.0 / tally[INTERVAL]) ** i
             result[0, k, i] = mean * unit + (0.0 if i else tally[ORIGIN])
             result[1, k, i] = sqrt(variance) * scale * unit
+
+
+def _leave_out_copies(tally: Cells, t: Cells, y: Cells, taken: Cells) -> None:
+    """The values that the filters take, with NaN for the others."""
+    running = scratch(TALLY_SIZE)
+    for entry in range(TALLY_SIZE):
+        running[entry] = tally[entry]
+    for k in loop(t.shape[0]):
+        taken[k] = math.nan
+        with when(counts(running, t[k], y[k])):
+            enter(running, t[k], y[k])
+            taken[k] = y[k]
 
 
 class _BeliefVariable:
