@@ -61,7 +61,7 @@ class Group:
         self.variances = aligned_empty(4, count, WIDTH)
         self.found = aligned_empty(len(Found), count, WIDTH)
         self._work = aligned_empty(count * TRAIL_ROWS * WIDTH)
-        self._aimed = aligned_empty(2, count, WIDTH)
+        self._aimed = np.zeros((2, count, WIDTH))
         self._start = _first_guess(readings)
         self.scale, self._totals, self._thresholds = np.ones(WIDTH), np.zeros((4, WIDTH)), np.zeros((2, WIDTH))
         self.restart(readings.outlier, readings.jump)
@@ -103,9 +103,8 @@ class Group:
 
     def examine(self) -> Array:
         """Make a pass, on which the next revisions draw. Returns the evidence."""
-        likelihood, scale = self._run(
-            self.table[None], np.ones((1, WIDTH)), self.series, self.variances, look_back=True
-        )
+        tables, gains = self.table[None], np.ones((1, WIDTH))
+        likelihood, scale = self._run(tables, gains, self.series, self.variances, look_back=True)
         self.scale = scale[0]
         _add_up(self.variances, self.found, self._totals)
         event_costs, self._thresholds = events.prices(self._totals[2:], len(self.readings))
@@ -130,10 +129,10 @@ class Group:
         """Of ROUGHNESS or of LEVEL."""
         walk, seen = (ROUGHNESS_WALK, Found.SEEN_SIGNAL) if kind == ROUGHNESS else (LEVEL_WALK, Found.SEEN_NOISE)
         limits = np.stack([self.scale, (kind == LEVEL) * self._least_level(self.table) / self.scale])
-        if not self._moving[kind]:
-            self._aimed[kind], walk, self._moving[kind] = 0.0, walk._replace(momentum=0.0), True
+        walk = walk._replace(momentum=walk.momentum * self._moving[kind], charged=charged)
+        self._moving[kind] = True
         observed, costs = self.found[seen : seen + 2], self._drift_costs[kind]
-        drift.follow((*walk, charged), self.variances[kind], observed, limits, self._aimed[kind], costs, self._work)
+        drift.follow(tuple(walk), self.variances[kind], observed, limits, self._aimed[kind], costs, self._work)
 
     def _least_level(self, tables: Array) -> Array:
         """Rounding cannot be predicted, so it bounds the part of the noise that cannot."""
@@ -168,9 +167,9 @@ def _add_up(variances: Cells, found: Cells, totals: Cells) -> None:
 
 
 def _first_guess(readings: Readings) -> tuple[float, float, float]:
-    """The first value and slope, from enough readings that a jump among them does not matter, and the longest time
-    scale that the series can show, which is that of one whole wave."""
+    """The first value and slope, and the longest time scale that the series can show: that of one whole wave."""
     time = np.cumsum(readings.step)
+    # Enough readings that a jump among them does not move the median.
     first = np.flatnonzero(readings.outlier == 0)[:16]
     steps, changes = np.diff(time[first]), np.diff(readings.y[first])
     slope = np.median(changes / np.maximum(steps, 1))

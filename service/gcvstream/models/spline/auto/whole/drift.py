@@ -36,6 +36,8 @@ class Walk(NamedTuple):
     """The top rung: the variance that θ gains in one degree of freedom."""
     momentum: float
     """The share of the last step that is taken again."""
+    charged: float = 1.0
+    """The share of its toll that a rate is charged when it is chosen."""
 
 
 def _toll(rate: Number, dof: Number) -> Number:

@@ -38,8 +38,14 @@ SIZE_COST = 0.5
 # Where the curve follows each reading closely, a miss may only show that the signal is rougher than was thought. An
 # outlier there must be this many times larger in variance.
 DOUBT = 6.0
+# In readings: about how long the noise's level takes to follow a sudden change.
+LEVEL_LAG = 16
 # 1 / N - X is no more exact than this share of 1 / N.
 _PRECISION = 1e-12
+# Tests this near each other are equal but for rounding.
+_TIE = 0.999
+# A jump raises the z² of the readings around it by less than this share of its own.
+_ABOVE_ECHO = 0.5
 _TINY = 1e-300
 
 
@@ -84,10 +90,10 @@ def revise(
     The rows of `limits` are the scale of all variances, and the z² that an outlier and a jump must reach.
 
     One event raises the tests of all its neighbours, so a new one must be the largest around: among the two readings
-    to either side, and among the new jumps, whose echo fades by 1 / e or more with each degree of freedom.
+    to either side, and among the new jumps, whose echo fades by about 1 / e with each degree of freedom.
     """
     form, scale, count = Form(table), limits[0, ALL], series.shape[1]
-    # New outliers and jumps, the echo of earlier jumps, and with it that of later ones. Two rows pad either end.
+    # The z² of new outliers, of new jumps, and the echo of earlier jumps. Two rows pad either end.
     outliers, jumps, echoes = (work.reshape(3, count + 4, WIDTH)[row].after(2) for row in range(3))
     for k in (-2, -1, count, count + 1):
         outliers[k, ALL] = jumps[k, ALL] = 0.0
@@ -109,16 +115,22 @@ def revise(
         for near in range(-2, 3):
             loudest_outlier = maximum(loudest_outlier, outliers[k + near, ALL])
         # Beside a jump that is one reading out of place the two tests tie, and moving the jump is the simpler account.
-        jump_leads = (jumps[k, ALL] >= loudest_jump) & (jumps[k, ALL] >= 0.999 * loudest_outlier)
-        outlier_leads = (outliers[k, ALL] >= loudest_outlier) & (outliers[k, ALL] > 0.5 * loudest_jump)
-        outlier_leads &= 0.999 * outliers[k, ALL] > maximum(jumps[k, ALL], jumps[k + 1, ALL])
+        jump_leads = (jumps[k, ALL] >= loudest_jump) & (jumps[k, ALL] >= _TIE * loudest_outlier)
+        outlier_leads = (outliers[k, ALL] >= loudest_outlier) & (outliers[k, ALL] > _ABOVE_ECHO * loudest_jump)
+        outlier_leads &= _TIE * outliers[k, ALL] > maximum(jumps[k, ALL], jumps[k + 1, ALL])
 
-        # The signal's share in the variance of a miss.
+        # The signal's share in the variance of a miss. A colour's surprise is rough, so there the dof bounds it.
         share = maximum(1 - form.surprise * variances[LEVEL, k, ALL] * series[VARIANCE, k] / outlier.without, 0.0)
         share = where(form.white < 1, minimum(share, found[Found.EXPECTED_SIGNAL, k, ALL]), share)
+        # Where the level climbs, the noise may have got there first, and a few readings of it look like a jump.
+        level = variances[LEVEL, k, ALL]
+        before, after = (
+            variances[LEVEL, minimum(maximum(k + lag, 0), count - 1), ALL] for lag in (-LEVEL_LAG, LEVEL_LAG)
+        )
+        climb = maximum(maximum(before, after) / level, 1.0)
         for kind, test, leads, threshold in (
             (OUTLIER, outlier, outlier_leads, limits[1, ALL] * (1 + DOUBT * share**2)),
-            (JUMP, jump, jump_leads, limits[2, ALL]),
+            (JUMP, jump, jump_leads, limits[2, ALL] * climb),
         ):
             kept = (test.present | leads) & (test.z2 > threshold)
             variances[kind, k, ALL] = where(kept, test.best_variance, 0.0)
@@ -132,8 +144,10 @@ def merge_brief_excursions(variances: Array, found: Array, lasting: Mask) -> Non
     """Jumps that soon cancel become outliers: one run of them, or two that touch."""
     lanes, rows = np.divmod(np.flatnonzero((variances[JUMP] > 0).T), variances.shape[1])
     sizes = found[Found.R, rows, lanes] / np.maximum(found[Found.N, rows, lanes], _TINY)
+    # Where stretches that brief are the rule, as in a quick square wave, they are the signal.
+    sparse = np.bincount(lanes)[lanes] < len(lasting) / (2 * LONGEST_RUN)
     for runs in (1, 2):
-        close = (lanes[runs:] == lanes[:-runs]) & (rows[runs:] - rows[:-runs] <= runs * LONGEST_RUN)
+        close = sparse[runs:] & (lanes[runs:] == lanes[:-runs]) & (rows[runs:] - rows[:-runs] <= runs * LONGEST_RUN)
         for first in np.flatnonzero(close).tolist():
             together = slice(first, first + runs + 1)
             lane, places, steps = lanes[first], rows[together].tolist(), sizes[together].tolist()

@@ -7,6 +7,7 @@ import numpy as np
 
 from gcvstream.models.spline.auto.whole.averaging import average
 from gcvstream.models.spline.auto.whole.candidates import Candidate
+from gcvstream.models.spline.auto.whole.events import LEVEL_LAG
 from gcvstream.models.spline.auto.whole.layout import JUMP, LEVEL, OUTLIER, ROUGHNESS
 from gcvstream.models.spline.auto.whole.learning import learn
 from gcvstream.models.spline.auto.whole.readings import Indices, Mask, Readings, first_copies, prepare
@@ -108,7 +109,11 @@ def _fit_piece(t: Array, y: Array, w: Array, rows: Indices, order: int) -> Serie
 
     variances = curve.leader.variances
     outlier, jump = np.zeros((2, len(t)), bool)
-    outlier[rows] = variances[OUTLIER] > (MARKED**2 - 1) * variances[LEVEL] * readings.variance
+    # A drifting level lags where the noise leaps, so a reading is held against the highest level near it.
+    doubted = np.flatnonzero(variances[OUTLIER])
+    near = np.clip(doubted[:, None] + np.array([-LEVEL_LAG, 0, LEVEL_LAG]), 0, len(rows) - 1)
+    noise = variances[LEVEL, near].max(axis=1) * readings.variance[doubted]
+    outlier[rows[doubted]] = variances[OUTLIER, doubted] > (MARKED**2 - 1) * noise
     jump[rows] = variances[JUMP] > 0
     return SeriesFit(state, curve.sd * units, outlier, jump, _summarise(curve.leader, readings, outlier, jump))
 

@@ -75,6 +75,8 @@ def learn(readings: Readings) -> list[Candidate]:
     group = Group(readings)
     choose_bandwidth(group)
     candidates = _refine(group, coloured=False)
+    if not candidates:
+        return []
 
     group.restart(*_clear_events(max(candidates, key=lambda candidate: candidate.evidence)))
     if choose_colour(group).max() > -HOPELESS:

@@ -45,8 +45,9 @@ WIDE = 1e8
 # A gap counts as this many bandwidths at most, at each order. By then the variance has grown about as much as WIDE.
 REACH = (1e12, 1e3, 80.0, 30.0)
 
-# What the way back needs of each reading: the gain, and then 1/s, v/s and the step as it was taken.
-_PRECISION, _PULL, _SHORTENED, TRAIL_ROWS = range(STATES, STATES + 4)
+# What the way back needs of each reading: the gain K, then 1 - K₀, 1/s, v/s and the step as it was taken.
+# Neither K₀ nor 1 - K₀ can be had from the other, since a wild reading makes the first tiny and a jump the second.
+_KEEP, _PRECISION, _PULL, _SHORTENED, TRAIL_ROWS = range(STATES, STATES + 5)
 _UNIT_Q = np.stack([unit_covariance(order) for order in ORDERS], axis=-1)
 
 
@@ -119,7 +120,7 @@ def _prior(form: Form, roughness: Number, level: Number, start: tuple[Number, ..
 
 
 def _measure(x: Vector, P: Matrix, y: Number, sd: Number, white: Number) -> tuple[Vector, Matrix, Vector, Any, Any]:
-    """Take in y = x₀ + sd c + white noise. Returns x, P, the gain K with 1 - K₀ in its first place, v and s."""
+    """Take in y = x₀ + sd c + white noise. Returns x, P, the gain K followed by 1 - K₀, v and s."""
     M = [P[0][i] + sd * P[NOISE][i] for i in range(STATES)]
     rest = sd * M[NOISE] + white
     v, s = y - x[0] - sd * x[NOISE], maximum(M[0] + rest, FLOAT_ROUNDING * abs(rest))
@@ -128,7 +129,7 @@ def _measure(x: Vector, P: Matrix, y: Number, sd: Number, white: Number) -> tupl
     # x += K v and P -= K Mᵀ. The first rows are rearranged, so that a huge jump has nothing to cancel against.
     value = where(keep < 0.5, y - sd * x[NOISE] - keep * v, x[0] + K[0] * v)
     updated = _symmetric(lambda i, j: P[i][j] - K[i] * M[j] if i else M[j] * keep - sd * P[NOISE][j])
-    return [value, *(x[i] + K[i] * v for i in range(1, STATES))], updated, [keep, *K[1:]], v, s
+    return [value, *(x[i] + K[i] * v for i in range(1, STATES))], updated, [*K, keep], v, s
 
 
 def _filter(
@@ -169,8 +170,8 @@ def _filter(
 
 def _unmeasure(r: Vector, N: Matrix, trail: Cells, sd: Number) -> tuple[Vector, Matrix, Number, Number]:
     """Carry r and N back through a reading, whose Z is (1, 0, 0, 0, sd, 0). Also returns its u and D."""
-    keep, precision, pull = trail[0, ALL], trail[_PRECISION, ALL], trail[_PULL, ALL]
-    K = [1 - keep, *(trail[i, ALL] for i in range(1, STATES))]
+    keep, precision, pull = trail[_KEEP, ALL], trail[_PRECISION, ALL], trail[_PULL, ALL]
+    K = [trail[i, ALL] for i in range(STATES)]
     # L = I - K Z has only two columns that are not I's. This is the first; the other is e₄ - sd K.
     first = [keep, *(-entry for entry in K[1:])]
     N_first = [_dot(row, first) for row in N]

@@ -16,9 +16,11 @@ Indices = NDArray[np.intp]
 LONGEST_RUN = 5
 # A first guess is made at this many times the usual change between readings, which is about the noise's sd. Every
 # guess is tested later; it only keeps gross errors out of the first tuning.
-SUSPECT_OUTLIER, SUSPECT_JUMP = 4.5, 8.0
+SUSPECT = 4.5
 # A suspect must also be this many times as far off as its neighbours are: the tip of a narrow peak is not.
 ALOOF = 3.0
+# More suspects than this share are the signal, such as a quick square wave.
+MOST_SUSPECTS = 0.4
 # The noise is at least this share of the usual change, which keeps noiseless data within float64's precision.
 QUIETEST = 1e-7
 # Nor does it fall below this share of its usual size. Otherwise a stretch of equal readings, where the likelihood has
@@ -140,10 +142,9 @@ def _suspect_outliers(y: Array, resolution: float) -> Array:
     median = _middle(windows)
     spread = _middle(np.abs(windows - median[:, None]))
     miss = y - np.pad(median, width // 2, "edge")
-    limit = np.maximum(
-        SUSPECT_OUTLIER * _usual_nearby(np.diff(y, prepend=y[1])), ALOOF * np.pad(spread, width // 2, "edge")
-    )
-    return np.where(np.abs(miss) > np.maximum(limit, SMALLEST_EVENT * resolution), miss, 0.0)
+    limit = np.maximum(SUSPECT * _usual_nearby(np.diff(y, prepend=y[1])), ALOOF * np.pad(spread, width // 2, "edge"))
+    suspect = np.abs(miss) > np.maximum(limit, SMALLEST_EVENT * resolution)
+    return np.where(suspect & (suspect.mean() <= MOST_SUSPECTS), miss, 0.0)
 
 
 def _lasting(suspect: Mask, step: Array, y: Array) -> Mask:
@@ -161,5 +162,5 @@ def _suspect_jumps(change: Array, step: Array, resolution: float) -> Array:
     """Those changes that stand far out, even for the time that they took."""
     rate = np.abs(change) / np.maximum(step, 1)
     beside = _windows(rate, 1)
-    limit = np.maximum(SUSPECT_JUMP * _usual_nearby(rate), ALOOF * np.maximum(beside[:, 0], beside[:, 2]))
+    limit = np.maximum(SUSPECT * _usual_nearby(rate), ALOOF * np.maximum(beside[:, 0], beside[:, 2]))
     return np.where((rate > limit) & (np.abs(change) > SMALLEST_EVENT * resolution) & (step > 0), change, 0.0)

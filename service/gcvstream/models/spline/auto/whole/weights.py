@@ -4,6 +4,8 @@ Slow noise on a smooth signal and a rough signal can have the very same spectrum
 To take a signal for noise is by far the worse mistake, and most of what follows guards against it.
 """
 
+import math
+
 import numpy as np
 
 from gcvstream.models.spline.auto.whole.candidates import Candidate
@@ -16,9 +18,9 @@ TEMPERATURE = 2.0
 # Whoever smooths a series expects noise in it. Each e-fold of degrees of freedom, beyond the few that any signal has,
 # costs these nats. That breaks a tie with a curve that merely joins the readings.
 DOF_COST, FEW_DOF = 1.5, 20.0
-# They also expect a signal. A colour that claims all of the series' variance pays these nats, which a short series
-# cannot earn by chance.
-CLAIM_COST = 10.0
+# They also expect a signal. A colour that claims all of the series' variance pays these nats, times the root of its
+# memory, since the slower it is the more it looks like one. A short series cannot earn that by chance.
+CLAIM_COST = 5.0
 # A colour with a white part is what a quick signal in white noise looks like, however long the series. It pays this
 # for each reading, times its claim squared: next to nothing for a tenth, and more than it can earn for a half.
 MIMIC_COST = 0.5
@@ -63,12 +65,13 @@ class Weigher:
 
 def _implausibility(candidate: Candidate, readings: Readings) -> float:
     """In nats."""
-    cost, colour = DOF_COST * float(np.log(candidate.dof + FEW_DOF)), candidate.colour
+    cost, colour = DOF_COST * math.log(candidate.dof + FEW_DOF), candidate.colour
     if not colour.poles:
         return cost
     correlated = (1 - colour.white) * float(np.mean(candidate.variances[LEVEL]))
     claim = correlated / max(correlated, float(np.var(readings.y[candidate.variances[OUTLIER] == 0])))
-    return cost + CLAIM_COST * claim + (MIMIC_COST * len(readings) * claim**2 if colour.white else 0.0)
+    cost += CLAIM_COST * math.sqrt(colour.memory) * claim
+    return cost + (MIMIC_COST * len(readings) * claim**2 if colour.white else 0.0)
 
 
 def _with_rebate(merit: Array, order: Array, dof: Array) -> Array:
