@@ -79,7 +79,7 @@ class AutoBank:
         """A candidate for each family, and a column for each bandwidth, which `grid` gives as γ at the leading order.
         The score is -2 log weight."""
         layout, filters = self.layout, self._ready
-        candidates = tuple(family.params for family in layout.families)
+        candidates = tuple(dict(family.params) for family in layout.families)
         tuned = self.describe()
         leader = None if filters is None else _leader(filters)
         order = layout.order if leader is None else layout.families[leader // WIDTH].order

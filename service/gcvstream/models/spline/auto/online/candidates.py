@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 # Averaging makes a coarse grid enough. It is finest where most signals lie, and coarsest where the fit is nearly a
 # polynomial and changes little.
@@ -73,7 +74,7 @@ class Family:
     order: int
     colour: Colour
 
-    @property
+    @cached_property
     def params(self) -> dict[str, float]:
         return {"order": float(self.order), "rho": round(self.colour.rho, 2), "noise_order": float(self.colour.states)}
 
