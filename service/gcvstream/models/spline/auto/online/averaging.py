@@ -25,6 +25,7 @@ from gcvstream.models.spline.auto.online.mixture import (
     INTERVAL,
     LULL,
     LULL_SQUARE,
+    NOISE_AGE,
     ORIGIN,
     ROW,
     TIME,
@@ -50,7 +51,7 @@ FAMILY_LEAK = 2e-3
 # otherwise need many bandwidths to recover from a sharp turn.
 ASTRAY = 50.0
 
-# The start counts as this many readings in a noise variance, since its medians are rough.
+# A noise variance that was set outright, from a few readings, counts as this many in the mean that follows.
 START_WORTH = 3.0
 # A candidate's shortfall is the mean of 1 - z² over this many readings. Its fourth power is added to the rate at which
 # its noise variance moves: next to nothing by chance, but nearly all once the noise has fallen severalfold.
@@ -149,7 +150,8 @@ def accept(mixture: Mixture, reading: Reading, telling: Number) -> Number:
 def _weigh(mixture: Mixture, telling: Number) -> Number:
     """Multiply the weights by the densities, and return their sum. Each candidate also learns its noise."""
     tally, floor = mixture.tally, mixture.tally[FLOOR]
-    usual_rate = 1.0 / minimum(tally[COUNT] + 1.0 + START_WORTH, NOISE_MEMORY)
+    usual_rate = 1.0 / minimum(tally[NOISE_AGE] + 1.0 + START_WORTH, NOISE_MEMORY)
+    tally[NOISE_AGE] += telling
     total, counted = Variable(0.0, vector_width()), real(telling)
     for lanes in across(mixture.count * WIDTH):
         noise, shortfall = mixture.noise[0, lanes], mixture.shortfall[0, lanes]
@@ -176,6 +178,7 @@ def _lull_ends(mixture: Mixture, reading: Reading, total: Number) -> Number:
     tally[LULL_SQUARE] = where(length > 1.0, maximum(tally[LULL_SQUARE], square), square)
     tally[LULL] = where(length == LULL_LENGTH, 0.0, length)
     with when(length == LULL_LENGTH):
+        tally[NOISE_AGE] = 0.0
         for f in loop(mixture.count):
             mixture.noise[f, ROW] = tally[LULL_SQUARE]
     return length == LULL_LENGTH

@@ -13,9 +13,10 @@ from functools import cached_property
 # Averaging makes a coarse grid enough. It is finest where most signals lie, and coarsest where the fit is nearly a
 # polynomial and changes little.
 BANDWIDTHS = (0.35, 0.55, 0.9, 1.5, 2.3, 3.5, 5.5, 8.5, 13.0, 21.0, 36.0, 70.0, 160.0, 500.0, 2000.0, 10000.0)
-# Below this bandwidth a spline of order 1 is a random walk without noise. That predicts slow noise as well as the truth
-# does, and would pass all of it off as signal.
-NARROWEST_WALK = 1.5
+# Only a smooth signal under white noise may have a narrower bandwidth than this. A narrower random walk predicts slow
+# noise as well as the truth does, and a narrower signal under coloured noise is quicker than the noise itself. Either
+# would pass noise off as signal.
+NARROWEST_SLOW = 1.5
 # Orders up to this one always run. A higher one seldom predicts better, so it runs only when its derivative is wanted.
 USUAL_TOP_ORDER = 3
 # The white share of coloured noise. It lets two readings at one time differ, and is small beside what is new in each
@@ -81,7 +82,8 @@ class Family:
     @property
     def priors(self) -> list[float]:
         """For each bandwidth, up to a factor that all families share."""
-        allowed = [self.order > 1 or bandwidth >= NARROWEST_WALK for bandwidth in BANDWIDTHS]
+        quick = self.order > 1 and not self.colour.states
+        allowed = [quick or bandwidth >= NARROWEST_SLOW for bandwidth in BANDWIDTHS]
         return [(COLOURED_PRIOR if self.colour.states else 1.0) * flag / sum(allowed) for flag in allowed]
 
     @property

@@ -15,7 +15,7 @@ from gcvstream.models.spline.auto.online.belief import covariance_at, mean_at
 from gcvstream.models.spline.auto.online.candidates import COLOURS
 from gcvstream.models.spline.auto.online.intake import Reading
 from gcvstream.models.spline.auto.online.likelihood import LEAST_NOISE, MOST_NOISE, density
-from gcvstream.models.spline.auto.online.mixture import JUMPS, ORIGIN, OUTLIERS, ROW, WIDTH, Mixture, table
+from gcvstream.models.spline.auto.online.mixture import JUMPS, NOISE_AGE, ORIGIN, OUTLIERS, ROW, WIDTH, Mixture, table
 from gcvstream.numerics.functions import maximum, minimum, over_lanes
 from gcvstream.numerics.lanes import vector_width
 from gcvstream.numerics.symbols import Index, Number, where
@@ -33,6 +33,8 @@ LEAST_JUMP = 2.5
 FREED = 1e4
 # Noise variances are raised until the squared miss is this, which is large for an ordinary one but not rare.
 ORDINARY_MISS = 2.0
+# A bandwidth weighs roughness against noise, so louder noise puts this share of the weight in doubt too.
+LOUDER_DOUBT = 0.1
 
 
 def suspicion(mixture: Mixture, reading: Reading) -> tuple[Number, Number]:
@@ -76,8 +78,9 @@ def explain(mixture: Mixture, reading: Reading, verdict: Index) -> None:
         for f in loop(mixture.count):
             needed = mixture.v[f, ROW] ** 2 / mixture.s[f, ROW]
             mixture.noise[f, ROW] = raised_noise(mixture.noise[f, ROW], needed, least.value, verdict)
-    with when(verdict == ROUGHER):
-        _forget_roughness(mixture)
+        _forget_roughness(mixture, where(verdict == ROUGHER, 1.0, LOUDER_DOUBT))
+    with when(verdict == LOUDER):
+        tally[NOISE_AGE] = 0.0
 
 
 def raised_noise(noise: Number, needed: Number, least_needed: Number, verdict: Index) -> Number:
@@ -87,11 +90,11 @@ def raised_noise(noise: Number, needed: Number, least_needed: Number, verdict: I
     return maximum(noise, minimum(raised, MOST_NOISE))
 
 
-def _forget_roughness(mixture: Mixture) -> None:
-    """Each colour of noise keeps its weight, and shares it out afresh among its orders and bandwidths."""
+def _forget_roughness(mixture: Mixture, share: Number) -> None:
+    """Each colour of noise keeps its weight, and deals this share of it out afresh among its orders and bandwidths."""
     orders, shares = mixture.layout.top_order, table(row / row.sum() for row in mixture.layout.priors)
     for colour in loop(len(COLOURS)):
         members = [colour + m * len(COLOURS) for m in range(orders)]
         total = over_lanes(sum(mixture.weight[f, ROW] for f in members))
         for f in members:
-            mixture.weight[f, ROW] = total * (1 / orders) * shares[f, ROW]
+            mixture.weight[f, ROW] = (1.0 - share) * mixture.weight[f, ROW] + share * total / orders * shares[f, ROW]

@@ -35,8 +35,9 @@ ROW = Lanes(0, WIDTH)
 TALLY, RECORD, FIRST_WEIGHT = range(3)
 # The tally: the time of the beliefs; the last reading taken, from which values are measured; the usual interval; the
 # least noise variance that the readings allow; the degrees of freedom spent; counts of the readings taken, the outliers
-# and the jumps; and the length of the present lull, with the square of its largest move.
-TIME, ORIGIN, INTERVAL, FLOOR, DOF, COUNT, OUTLIERS, JUMPS, LULL, LULL_SQUARE = range(10)
+# and the jumps; the readings since the noise variances were last set outright; and the length of the present lull, with
+# the square of its largest move.
+TIME, ORIGIN, INTERVAL, FLOOR, DOF, COUNT, OUTLIERS, JUMPS, NOISE_AGE, LULL, LULL_SQUARE = range(11)
 
 
 class Layout:
