@@ -2,7 +2,7 @@
 
 The signal is a sine of period 250 over 1,000 samples. An error is the mean squared error over that of the
 cubic spline with the best γ in hindsight, and each figure is the median over seeded runs. Pezzack's data is
-read from the folder that GCVSTREAM_TEST_DATA names, if that is set.
+read from the folder that GCVSTREAM_TEST_DATA names, if that is set. `hard_signals` has the part on `auto`.
 """
 
 import os
@@ -17,7 +17,9 @@ from scipy.interpolate import make_smoothing_spline
 from scipy.signal import lfilter
 
 import gcvstream
-from benchmarks.harness import Target, at_least, at_most, is_quick
+from benchmarks import hard_signals
+from benchmarks.harness import Table, at_least, at_most, is_quick
+from benchmarks.peers import scipys, whittakers
 
 RUNS = 40
 NOISE_SD = 0.2
@@ -53,17 +55,6 @@ def hindsight_error(y: np.ndarray) -> float:
 
 def ours(**fields: object) -> Smoother:
     return lambda y: gcvstream.smooth(y, T, **fields).value
-
-
-def scipys(y: np.ndarray) -> np.ndarray:
-    return make_smoothing_spline(T, y)(T)
-
-
-def whittakers(y: np.ndarray, *, correlated: bool = False) -> np.ndarray:
-    from whittaker_eilers import WhittakerSmoother
-
-    search = WhittakerSmoother(1.0, 2, len(y)).smooth_optimal(y.tolist(), break_serial_correlation=correlated)
-    return np.array(search.get_optimal().get_smoothed())
 
 
 def ratio(smoother: Smoother, series: Sequence[np.ndarray], baselines: Sequence[float]) -> float:
@@ -144,19 +135,6 @@ class Pezzack:
         return self.error(differentiate(velocity, self.dt, **settings)[1])
 
 
-class Table:
-    """Prints figures, and remembers whether any missed its target."""
-
-    def __init__(self) -> None:
-        self.missed = False
-
-    def row(self, label: str, figure: float, *targets: Target) -> None:
-        met = all(target.holds(figure) for target in targets)
-        self.missed |= not met
-        verdict = f"; target {' and '.join(map(str, targets))}: {'met' if met else 'MISSED'}" if targets else ""
-        print(f"  {label}: {figure:.3g}{verdict}", flush=True)
-
-
 def _against_peers(table: Table, series: list[np.ndarray], baselines: list[float]) -> None:
     table.row("SciPy", ratio(scipys, series, baselines))
     table.row("whittaker-eilers", ratio(whittakers, series, baselines))
@@ -172,6 +150,7 @@ def _acceleration(table: Table, data: Pezzack, quick: bool) -> None:
     print("Per cent error of the acceleration, on Pezzack's data")
     for order, criterion in product((3, 4), ("gcv", "ml")):
         table.row(f'order {order}, criterion "{criterion}"', data.ours(order, criterion=criterion))
+    table.row("order 3, auto", data.ours(3, auto=True))
     table.row("SciPy", data.scipys())
     for hertz in () if quick else (2, 4):
         settings, _ = optimize(savgoldiff, data.angle, data.dt, bandlimit=hertz, parallel=False)
@@ -234,8 +213,10 @@ def main() -> None:
     for rho in (0.0, 0.6, 0.9):
         table.row(f'noise "ar1", ρ = {rho}', 100 * coverage(runs, rho, noise="ar1"), at_least(90), at_most(99))
 
+    hard_signals.report(table, quick)
     if folder := os.environ.get("GCVSTREAM_TEST_DATA"):
         _acceleration(table, Pezzack(Path(folder)), quick)
+        hard_signals.report_derivatives(table, Path(folder, "derivatives"))
     if table.missed and not quick:
         sys.exit(1)
 

@@ -29,6 +29,7 @@ DEFINITIONS = {
     "wrap 360": {"wrap": 360},
     "counter": {"counter": True},
     "lag 1024": {"lag": 1024},
+    "auto": {"auto": True},
 }
 # These may take a lone sample in twice the default's time.
 OPTIONS = {"criterion", "steady_state", "window", "noise", "outliers", "wrap", "counter"}
@@ -66,6 +67,21 @@ def _measurements(definition: dict, y: np.ndarray) -> tuple[Callable[[], float],
             estimator.update(value, u=value if is_fir else None)
 
     return timed(lambda: estimator.update(values, u=u), len(y)), timed(one_by_one, len(singles))
+
+
+def auto_over_default(count: int, rounds: int) -> None:
+    _, y = noisy_sine(count)
+    (batch, single), (batch_default, single_default) = (_measurements(fields, y) for fields in ({"auto": True}, {}))
+    report("auto / the default, a sample in a batch", *alternate(rounds, batch, batch_default), at_most(12))
+    report("auto / the default, one update", *alternate(rounds, single, single_default), at_most(3))
+    for part in (y[: count // 50], y[: count // 5], y):
+        times = alternate(rounds, timed(lambda y=part: smooth(y, auto=True)), timed(lambda y=part: smooth(y)))
+        report(f"auto / the default, smooth on {len(part):,} points", *times, at_most(50))
+    for order in (1, 2, 3, 4):
+        estimator = Estimator(auto=True, model={"order": order})
+        estimator.update(y)
+        saved = sum(array.nbytes for array in estimator._state.save().values())
+        print(f"auto at order {order}: {saved / 1000:.0f} kB of state{'' if saved <= 100_000 else '; MISSED'}")
 
 
 def quiet_signals(count: int, rounds: int) -> None:
@@ -108,6 +124,7 @@ def main() -> None:
     rounds = 1 if quick else 7
     describe_machine()
     each_definition(1100 if quick else 50_000, rounds)
+    auto_over_default(1100 if quick else 50_000, rounds)
     quiet_signals(1000 if quick else 200_000, rounds)
     with tempfile.TemporaryDirectory() as scratch:
         flat_cost([10**k for k in range(3, 5 if quick else 8)], rounds, Path(scratch, "plot.png") if quick else PLOT)

@@ -86,3 +86,16 @@ def report(
     verdict = "" if target is None else f"; target {target}: {'met' if target.holds(ratio) else 'MISSED'}"
     medians = f"{show(statistics.median(above))} / {show(statistics.median(below))}"
     print(f"{label}: {medians} = {ratio:.3g} ({min(ratios):.3g} to {max(ratios):.3g}){verdict}", flush=True)
+
+
+class Table:
+    """Prints figures, and remembers whether any missed its target."""
+
+    def __init__(self) -> None:
+        self.missed = False
+
+    def row(self, label: str, figure: float, *targets: Target) -> None:
+        met = all(target.holds(figure) for target in targets)
+        self.missed |= not met
+        verdict = f"; target {' and '.join(map(str, targets))}: {'met' if met else 'MISSED'}" if targets else ""
+        print(f"  {label}: {figure:.3g}{verdict}", flush=True)

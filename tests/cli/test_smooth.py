@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import gcvstream
 from gcvstream.cli.main import app
 
 COMMAND = [sys.executable, "-m", "gcvstream", "smooth"]
+EXPORTS = Path(__file__).with_name("exports")
 RNG = np.random.default_rng(0)
 T = np.arange(1.0, 81.0)
 U = RNG.normal(size=80)
@@ -159,3 +161,20 @@ def test_help_imports_neither_numpy_nor_numba():
     assert "Smooth a file" in result.stdout
     assert "typer" in imported
     assert not imported & {"numpy", "numba"}
+
+
+@pytest.mark.parametrize(("name", "noise_sd"), [("repeated-row", 0.2), ("large-offset", 1e-6)])
+def test_neither_a_repeated_row_nor_a_large_offset_hides_the_noise(name, noise_sd):
+    assert json.loads(smooth(EXPORTS / f"{name}.csv", "--json").stdout)["noise_sd"] == pytest.approx(noise_sd, rel=0.2)
+
+
+def test_auto_finds_the_slope_beneath_rounded_readings():
+    result = smooth(EXPORTS / "rounded.csv", "--auto")
+    assert np.sqrt(np.mean((table(result.stdout)["d1"] / 5.56e-5 - 1) ** 2)) < 0.2
+    assert "resolution 1" in result.stderr
+
+
+def test_a_warning_that_proposes_auto_names_the_option():
+    text = "y\n" + "\n".join(map(str, np.where(T == 40, 65535, Y)))
+    assert "--auto" in smooth("-", input=text).stderr
+    assert table(smooth("-", "--auto", input=text).stdout).query("outlier")["y"].tolist() == [65535]

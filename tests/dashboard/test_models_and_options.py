@@ -88,3 +88,24 @@ def test_one_click_applies_a_fix_and_asks_first_if_samples_would_go(tab, stream)
     after = stream.get()
     assert (after["seq"], after["definition"]["noise"], after["definition"]["retain"]) == (20_000 - leaving, "ar1", 500)
     tab.trace("score", "Rival")
+
+
+def test_a_warning_turns_on_auto_which_marks_outliers_and_breaks_the_curve_at_a_jump(tab, stream):
+    samples = noisy_sine(600)
+    samples["y"][400:] += 5
+    samples["y"][100] = 65535
+    stream.send(samples)
+    tab.open(stream)
+    tab.button("Turn on auto").click()
+
+    assert tab.trace("signal", "Jump")["x"] == [400, 400, None]
+    assert tab.trace("signal", "Outlier")["x"] == [100]
+    x = tab.trace("signal", "Smoothed")["x"]
+    assert (x.count(None), x[x.index(None) + 1]) == (1, 400)
+    expect(tab.figure("Outliers")).to_have_text("1")
+
+    tab.page.get_by_label("Preview another γ").fill("2")
+    tab.trace("signal", "Preview")
+    expect(tab.button("Keep as floor")).to_be_hidden()
+    tab.button("Settings").click()
+    expect(tab.page.get_by_role("dialog").get_by_label("Outliers")).to_be_disabled()

@@ -84,3 +84,14 @@ def test_a_long_series_is_thinned_but_keeps_its_peak_and_its_answer():
 def test_smoothing_and_plotting_need_no_pandas():
     code = "import sys; sys.modules['pandas'] = None; import gcvstream; gcvstream.smooth([1, 3, 2, 5, 4]).plot()"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_plot_breaks_its_curve_at_a_jump_and_lets_no_spike_set_the_scale():
+    y = np.random.default_rng(2).normal(size=300) + 20 * (np.arange(300) >= 200)
+    y[50] = 3.4e38
+    figure = gcvstream.smooth(y, np.arange(300), auto=True).plot()
+    (spike,), (jump,) = (figure.select_traces({"name": name}) for name in ("left out", "jumps"))
+    assert (spike.x.tolist(), spike.customdata.tolist(), jump.x[0]) == ([50], [3.4e38], 200)
+    assert max(np.nanmax(trace.y) for trace in figure.data) < 50
+    for curve in figure.select_traces({"name": "estimate"}):
+        assert curve.x[np.isnan(curve.y)].tolist() == [199, 200]

@@ -1,11 +1,12 @@
-"""Writes the streams that every later version must be able to open: `python -m tests.store.make_fixture`.
+"""Writes the streams that every later version must be able to open: `python -m tests.store.make_fixture LABEL`.
 
-Once a format is released its fixture is never written again. A new format gets a file beside it.
+Once a fixture is released it is never written again. A release that stores anything new adds a file beside it.
 """
 
 import base64
 import gzip
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -46,6 +47,8 @@ STREAMS = {
     "warming up": {"retain": 20},
     "state space, warming up": FEW | {"model": TREND},
     "rebuilt": FEW,
+    **{f"auto, order {order}": {"auto": True, "model": {"order": order}, "retain": 20} for order in (1, 2, 3, 4)},
+    "auto, warming up": {"auto": True, "retain": 20},
 }
 
 
@@ -61,6 +64,10 @@ def columns_for(name):
         columns["t"][[BATCH + 9, BATCH + 10]] = columns["t"][[BATCH + 10, BATCH + 9]]
     elif name == "weights":
         columns["w"], columns["y"][::7] = 1.0 + k % 3, np.nan
+    elif name.startswith("auto, order"):
+        # The snapshot falls among the spikes, while the bank has yet to decide what they are.
+        columns["y"][BATCH + 20 :] += 9
+        columns["y"][BATCH + 44 : BATCH + 50 : 3] += 30
     elif name == "outliers":
         columns["y"][::29] += 9
     elif name == "wrap":
@@ -132,7 +139,7 @@ def unused_fields():
     return known - {(type(spec).__name__, field) for spec in specs for field in spec.model_fields_set}
 
 
-def main():
+def main(label):
     assert not unused_fields(), f"add a stream for {unused_fields()}"
     with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder)) as redis, Worker(redis.url) as worker:
         streams = {name: write_stream(worker, name, definition) for name, definition in STREAMS.items()}
@@ -140,10 +147,10 @@ def main():
         for name, stream in streams.items():
             stream["then"] = worker.send(name, **stream["later"])
     FIXTURES.mkdir(exist_ok=True)
-    path = FIXTURES / f"format-{FORMAT}.json.gz"
+    path = FIXTURES / f"format-{FORMAT}-{label}.json.gz"
     path.write_bytes(gzip.compress(json.dumps({"keys": keys, "streams": streams}).encode(), mtime=0))
     print(f"{path}: {len(streams)} streams, {path.stat().st_size:,} bytes")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

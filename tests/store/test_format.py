@@ -16,7 +16,7 @@ from tests.store.make_fixture import FIXTURES, dump, load
 from tests.support.processes import RedisServer
 from tests.support.stream import core
 
-STORED = {n: json.loads(gzip.decompress((FIXTURES / f"format-{n}.json.gz").read_bytes())) for n in range(1, FORMAT + 1)}
+STORED = {file.name: json.loads(gzip.decompress(file.read_bytes())) for file in sorted(FIXTURES.glob("format-*"))}
 
 
 def holds(got, recorded):
@@ -46,6 +46,12 @@ def test_a_stored_stream_opens_with_the_same_estimates_and_goes_on(tmp_path, wor
         assert worker.send(name, **recorded["last"], key="last")["accepted"] == 0
         assert holds(worker.send(name, **recorded["later"]), recorded["then"])
     assert caplog.messages == []
+
+
+def test_a_stream_without_auto_is_stored_with_no_word_of_it(own_redis, worker_on):
+    """So that a server which does not know the field can share a Redis during an upgrade."""
+    worker_on(own_redis.url).send("s", [1.0, 2.0, 4.0])
+    assert "auto" not in json.loads(own_redis.client.hget(keys_of("s").head, "definition"))
 
 
 def test_a_newer_format_is_refused_and_left_untouched(own_redis, worker_on):

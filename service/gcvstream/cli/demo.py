@@ -60,6 +60,16 @@ def _vane(rng: random.Random) -> Sensor:
     return lambda t: {"y": (10 + 55 * _wave(t, 380) + 14 * _wave(t, 110) + rng.gauss(0, 7)) % 360}
 
 
+def _flow(rng: random.Random) -> Sensor:
+    """A valve is moved now and then, and the meter misfires."""
+
+    def read(t: float) -> Json:
+        misfire = rng.uniform(-30, 30) if rng.random() < 0.01 else 0.0
+        return {"y": 40 + 12 * round(_wave(t, 700)) + 3 * _wave(t, 260) + rng.gauss(0, 0.8) + misfire}
+
+    return read
+
+
 # A mass on a spring, from one sample to the next: position and velocity, which random forces push.
 _SPRING = [[0.99, 0.098], [-0.196, 0.96]]
 _PUSH = 0.05
@@ -102,6 +112,7 @@ SIMULATIONS = (
     Simulation("simulated boiler temperature", {}, _boiler),
     Simulation("simulated tank level with spikes", {"outliers": 4}, _tank),
     Simulation("simulated pressure with correlated noise", {}, _pressure),
+    Simulation("simulated flow with spikes and jumps", {"auto": True}, _flow),
     Simulation("simulated wind direction", {"wrap": 360}, _vane),
     Simulation(
         "simulated mass on a spring",
