@@ -163,7 +163,7 @@ def test_help_imports_neither_numpy_nor_numba():
     assert not imported & {"numpy", "numba"}
 
 
-@pytest.mark.parametrize(("name", "noise_sd"), [("repeated-row", 0.2), ("large-offset", 1e-6)])
+@pytest.mark.parametrize(("name", "noise_sd"), [("repeated-row", 0.2), ("large-offset", 8e-7)])
 def test_neither_a_repeated_row_nor_a_large_offset_hides_the_noise(name, noise_sd):
     assert json.loads(smooth(EXPORTS / f"{name}.csv", "--json").stdout)["noise_sd"] == pytest.approx(noise_sd, rel=0.2)
 

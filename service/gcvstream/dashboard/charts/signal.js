@@ -107,7 +107,12 @@ function mainPanel({ smoothed, thinned, definition }, history, curves, layers, t
   const kept = smoothed.y.map((y, row) => (smoothed.outlier?.[row] ? null : y));
   const range = rangeOf([...(layers.samples ? kept : []), ...valuesOf(curves)], usualReach(curves.curve.sd) / 2);
   const x = smoothed.t.map(time.place);
-  const filtered = history && { x: history.t.map(time.place), value: history.value, wrap };
+  const filtered = history && {
+    x: history.t.map(time.place),
+    value: history.value,
+    wrap,
+    jump: jumpsAt(history.t, curves.curve),
+  };
   const traces = [
     layers.samples && sampleTrace(x, kept, thinned && !wrap, ink),
     layers.samples && smoothed.outlier && outlierTrace(x, smoothed, range, ink),
@@ -116,6 +121,12 @@ function mainPanel({ smoothed, thinned, definition }, history, curves, layers, t
     ...curveTraces(angles, definition.model.kind === "fir" ? "Fitted" : "Smoothed", ink),
   ];
   return { traces: traces.filter(Boolean), range };
+}
+
+/** For other times than the curve's: whether one of its jumps lies between each and the one before. */
+function jumpsAt(times, { t, jump }) {
+  const jumps = jump ? t.filter((_, row) => jump[row]) : [];
+  return times.map((time, row) => jumps.some((each) => times[row - 1] < each && each <= time));
 }
 
 function statePanel({ entry, title, factor }, curves, ink) {
