@@ -14,6 +14,7 @@ MOST_ERROR = {
     "correlated": 1.1,
     "slow noise": 1.4,
     "low-passed": 1.1,
+    "steeply low-passed": 1.2,
     "spikes": 1.0,
     "heavy tails": 0.8,
     "changing noise": 0.85,

@@ -23,6 +23,8 @@ def troubled(kind, seed, count=1000):
             noise = ar1_noise(count, 0.85, seed)
         case "low-passed":
             noise = 2 * lfilter(*butter(2, 0.3), noise)
+        case "steeply low-passed":
+            noise = 2 * lfilter(*butter(4, 0.33), noise)
         case "spikes":
             for start in range(30, count, 70):
                 spikes[start : start + rng.integers(1, 4)] = rng.choice([-1, 1]) * rng.uniform(10, 50)

@@ -45,7 +45,7 @@ def average(candidates: list[Candidate], readings: Readings, t: Array, rows: Ind
         mean[:, degree] = sum(share * own_mean for share, own_mean, _ in chosen)
         # Within the candidates, and between them.
         variance[:, degree] = sum(share * (own + (own_mean - mean[:, degree]) ** 2) for share, own_mean, own in chosen)
-    leader = candidates[max(weights[0], key=weights[0].__getitem__)]
+    leader = weigher.leader()
     variance[:, 0] += hidden_variances(readings.y, readings.resolution, leader.dof)[_next_readings(rows, len(t))]
     return Average(mean, np.sqrt(variance), leader)
 

@@ -5,13 +5,17 @@ like any of them. So the narrowest go first, and every one is tested again in ea
 noise learn apart, since neither finds its way from the other's answer.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gcvstream.models.spline.auto.whole.candidates import Candidate, Group
 from gcvstream.models.spline.auto.whole.colours import WHITE
 from gcvstream.models.spline.auto.whole.layout import ALL, JUMP, LEVEL, ORDERS, OUTLIER, ROUGHNESS, WIDTH
 from gcvstream.models.spline.auto.whole.readings import Readings
+from gcvstream.models.spline.auto.whole.rounding import jitter
 from gcvstream.models.spline.auto.whole.search import choose_bandwidth, choose_colour
+from gcvstream.models.spline.auto.whole.weights import Weigher
 from gcvstream.numerics.arrays import Array, aligned_empty
 from gcvstream.numerics.compiling import traced_kernel
 from gcvstream.numerics.lanes import Cells
@@ -33,6 +37,10 @@ PROGRESS = 0.5
 HOPELESS = 3.0
 # An outlier of this many noise variances is one under any colour.
 GROSS = 50.0
+# A curve with this many degrees of freedom for each reading has found no noise.
+NOISELESS = 0.9
+# The white noise that is added for a second try, as a share of the variance of the coloured.
+VEIL = 0.08
 
 
 @traced_kernel
@@ -68,17 +76,40 @@ class _Record:
         return gained
 
 
+def learn(readings: Readings) -> list[Candidate]:
+    """Of each order: in white noise and in a colour, with variances that drift and without."""
+    candidates = _learn_once(readings)
+    white, low_passed = _best(candidates, poles=0), _best(candidates, poles=2)
+    if not (white and low_passed):
+        return candidates
+    leader = Weigher(candidates, readings).leader()
+    if leader.order == 1 or leader.dof < NOISELESS * len(readings):
+        return candidates
+    # Noise behind a steep filter has no quick part at all. No colour is that smooth, so a curve through every reading
+    # wins. They meet again with a little white noise over what is missing, and the colours keep the lead that they win.
+    veil = np.sqrt(12 * VEIL * low_passed.variances[LEVEL] * readings.variance) * jitter(readings.y)
+    veiled = _learn_once(replace(readings, y=readings.y + veil))
+    rival = _best(veiled, poles=0)
+    if not rival:
+        return candidates
+    shift = white.evidence - rival.evidence
+    return candidates + [replace(c, evidence=c.evidence + shift) for c in veiled if c.colour.poles == 2]
+
+
+def _best(candidates: list[Candidate], poles: int) -> Candidate | None:
+    return max((c for c in candidates if c.colour.poles == poles), key=lambda c: c.evidence, default=None)
+
+
 # A candidate whose numbers overflow has no evidence, and is never recorded.
 @np.errstate(all="ignore")
-def learn(readings: Readings) -> list[Candidate]:
-    """Up to four candidates of each order: in white noise and in a colour, with variances that drift and without."""
+def _learn_once(readings: Readings) -> list[Candidate]:
     group = Group(readings)
     choose_bandwidth(group)
     candidates = _refine(group, coloured=False)
-    if not candidates:
+    if not (leader := _best(candidates, poles=0)):
         return []
 
-    group.restart(*_clear_events(max(candidates, key=lambda candidate: candidate.evidence)))
+    group.restart(*_clear_events(leader))
     if choose_colour(group).max() > -HOPELESS:
         candidates += _refine(group, coloured=True)
     return candidates

@@ -66,9 +66,14 @@ def dither(y: Array, resolution: float) -> Array:
         return y
     change = np.diff(y)
     repeats = np.append(change == 0, False) | np.append(False, change == 0)
-    # The sign makes the fit of -y the mirror of that of y.
-    spread: Array = np.sign(change[np.argmax(change != 0)]) * np.random.default_rng(0).uniform(-0.5, 0.5, len(y))
-    return y + np.where(repeats, resolution * spread, 0.0)
+    return y + np.where(repeats, resolution * jitter(y), 0.0)
+
+
+def jitter(y: Array) -> Array:
+    """Uniform noise between ±1/2, the same at every call. Its sign follows y's, so that the fit of -y is the mirror."""
+    change = np.diff(y)
+    noise: Array = np.sign(change[np.argmax(change != 0)]) * np.random.default_rng(0).uniform(-0.5, 0.5, len(y))
+    return noise
 
 
 def hidden_variances(y: Array, resolution: float, dof: float) -> Array:

@@ -36,6 +36,9 @@ NEGLIGIBLE = 0.02
 # What a colour leaves over is no noise if its spectrum has a peak that chance cannot explain, that is too high for a
 # slightly wrong colour, and that holds enough of the variance to matter.
 PEAK_NATS, PEAK_RATIO, PEAK_SHARE = 4.0, 4.0, 0.1
+# At periods of fewer readings than this, the peak must also stand above the slower frequencies. A shelf there is only
+# a filter whose corner is higher than the colour's.
+QUICK = 8
 # In frequencies: from a cycle that keeps perfect time to one that wanders.
 PEAK_WIDTHS = (2, 8, 32)
 # A peak is looked for in so many readings, which hold many turns of any cycle that could pass for noise.
@@ -44,6 +47,7 @@ PEAK_READINGS = 4096
 
 class Weigher:
     def __init__(self, candidates: list[Candidate], readings: Readings) -> None:
+        self._candidates = candidates
         self._merit = np.array([(c.evidence - _implausibility(c, readings)) / TEMPERATURE for c in candidates])
         self._dof, self._order = np.array([(c.dof, c.order) for c in candidates]).T
         # What each makes of the noise: whether it has a colour, and whether its level drifts.
@@ -51,6 +55,10 @@ class Weigher:
 
     def strike(self, index: int) -> None:
         self._merit[index] = -np.inf
+
+    def leader(self) -> Candidate:
+        shares = self.shares(0)
+        return self._candidates[max(shares, key=shares.__getitem__)]
 
     def shares(self, degree: int) -> dict[int, float]:
         """Of the candidates that count for this derivative, by index. One that lacks the derivative does not."""
@@ -89,7 +97,9 @@ def leaves_a_cycle(candidate: Candidate, readings: Readings, value: Array) -> bo
     noise = candidate.variances[LEVEL] * readings.variance + candidate.variances[OUTLIER]
     left = ((readings.y - value) / np.sqrt(noise))[:PEAK_READINGS]
     power = np.abs(np.fft.rfft(left)[1:]) ** 2 / len(left)
-    expected = candidate.colour.spectrum(np.arange(1.0, len(power) + 1) / len(left))
+    turns = np.arange(1.0, len(power) + 1)
+    expected = candidate.colour.spectrum(turns / len(left))
+    expected = np.where(turns > len(left) / QUICK, np.maximum(expected, np.cumsum(power) / turns), expected)
     for width in PEAK_WIDTHS:
         if width < len(power):
             ratio = np.maximum(np.convolve(power / expected, np.ones(width) / width, "valid"), 1.0)
