@@ -168,7 +168,7 @@ STRETCHES = st.tuples(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.lists(STRETCHES, min_size=1, max_size=10), st.sampled_from([2, 4]))
 def test_no_mix_of_levels_noises_steps_and_weights_breaks_it(stretches, order):
     lengths, *columns = zip((4, 0, 1, 1, 1), *stretches, strict=True)

@@ -62,6 +62,7 @@ class SlowMixture:
         z2, variance = self._correct(y, w)
         scale = np.sqrt(likelihood.T_SCALE)
         self.weight *= stats.t.pdf(np.sqrt(z2), likelihood.TAILS, scale=scale) / np.sqrt(variance)
+        self.weight *= [[family.handicap] for family in self.layout.families]
         self.weight = np.maximum(self.weight / self.weight.sum(), 1e-30 * self.layout.priors)
         usual_rate = 1 / min(self.count + 1 + averaging.START_WORTH, likelihood.NOISE_MEMORY)
         rate = np.minimum(usual_rate + np.maximum(self.shortfall, 0) ** 4, averaging.FASTEST_RATE)

@@ -46,7 +46,7 @@ BANDWIDTH_LEAK = 5e-4
 # A bandwidth above this leaks less in proportion, or it could never gather the evidence that it needs.
 PATIENT_BANDWIDTH = 100.0
 # The share that goes back to the prior over families. It keeps those that predict nearly alike in the average.
-FAMILY_LEAK = 2e-3
+FAMILY_LEAK = 4e-3
 # A candidate that misses by this many variances takes over the belief of its family's leader. A wide one would
 # otherwise need many bandwidths to recover from a sharp turn.
 ASTRAY = 50.0
@@ -152,11 +152,12 @@ def _weigh(mixture: Mixture, telling: Number) -> Number:
     tally, floor = mixture.tally, mixture.tally[FLOOR]
     usual_rate = 1.0 / minimum(tally[NOISE_AGE] + 1.0 + START_WORTH, NOISE_MEMORY)
     tally[NOISE_AGE] += telling
+    handicaps = table([family.handicap] * WIDTH for family in mixture.layout.families)
     total, counted = Variable(0.0, vector_width()), real(telling)
     for lanes in across(mixture.count * WIDTH):
         noise, shortfall = mixture.noise[0, lanes], mixture.shortfall[0, lanes]
         p, z2 = density(mixture.v[0, lanes], miss_variances(mixture, lanes), floor)
-        weight = mixture.weight[0, lanes] * where(telling, p, 1.0)
+        weight = mixture.weight[0, lanes] * where(telling, p * handicaps[0, lanes], 1.0)
         mixture.weight[0, lanes], mixture.z2[0, lanes] = weight, z2
         total.value += weight
         rate = minimum(usual_rate + maximum(shortfall, 0.0) ** 4, FASTEST_RATE)

@@ -24,7 +24,10 @@ USUAL_TOP_ORDER = 3
 WHITE_SHARE = 0.005
 # The prior of each colour beside white's. It is small because coloured noise can pass for a quick signal, which
 # is the worse thing to lose.
-COLOURED_PRIOR = 0.05
+COLOURED_PRIOR = 0.03
+# For the same reason coloured noise must predict better by this much in log density a reading: more under a random
+# walk, since together those two can pass for almost anything.
+COLOURED_MARGIN, COLOURED_WALK_MARGIN = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,12 @@ class Family:
         quick = self.order > 1 and not self.colour.states
         allowed = [quick or bandwidth >= NARROWEST_SLOW for bandwidth in BANDWIDTHS]
         return [(COLOURED_PRIOR if self.colour.states else 1.0) * flag / sum(allowed) for flag in allowed]
+
+    @property
+    def handicap(self) -> float:
+        """A factor on the density that it gives each reading."""
+        margin = COLOURED_WALK_MARGIN if self.order == 1 else COLOURED_MARGIN
+        return math.exp(-margin) if self.colour.states else 1.0
 
     @property
     def roughness(self) -> list[float]:

@@ -22,7 +22,7 @@ from gcvstream.numerics.tracing import Variable, across, loop, scratch, when
 VAGUEST = 3.0
 # Where rounding is all the noise there is, its error is much the same from one reading to the next and averages out
 # slowly. Variances then grow by this multiple of themselves.
-LASTING_ROUNDING = 5.0
+LASTING_ROUNDING = 7.0
 _TINY = 1e-300
 
 

@@ -23,11 +23,7 @@ from gcvstream.models.spline.auto.online.explanations import (
     suspicion,
 )
 from gcvstream.models.spline.auto.online.intake import VERDICT, Reading
-from gcvstream.models.spline.auto.online.mixture import (
-    Layout,
-    Mixture,
-    layout_for,
-)
+from gcvstream.models.spline.auto.online.mixture import Layout, Mixture, layout_for
 from gcvstream.numerics.compiling import kernel_for
 from gcvstream.numerics.functions import isnan, log, maximum, minimum, whole
 from gcvstream.numerics.lanes import Cells
@@ -46,7 +42,7 @@ LONGEST_TRIAL = 8
 # It ends sooner once the readings are back, and the log odds of outliers lead by this much: 20 to 1.
 CLEAR_LEAD = 3.0
 
-# The wins that each explanation starts with. A reading alone is likeliest to be wrong, and two jumps outweigh that.
+# The wins that each explanation starts with. A lone reading is likeliest to be wrong, until a jump has been seen.
 PRIOR_WINS = {OUTLIER: 1.0, JUMP: 0.6, LOUDER: 0.1, ROUGHER: 0.1}
 # The record fades by this factor at each trial, so it reflects the last thirty or so.
 FADING = 0.97
@@ -132,6 +128,7 @@ class _Trial:
             self.left_out.value += self.verdict[OUTLIER] == OUTLIER
 
     def _open(self) -> None:
+        """Copy the mixture for each explanation, and set their odds from the record."""
         record, miss = self.record, self.miss[ORDINARY]
         self.is_open.value, self.opening_miss.value, self.left_out.value = True, miss, 0.0
         familiar = miss < FAMILIAR * record[_LARGEST_CHANGE]
