@@ -48,6 +48,8 @@ class Candidate:
     dof: float
     evidence: float
     """The log likelihood, less the price of all that was learned."""
+    drift_cost: float = 0.0
+    """The part of that price which is for variances that drift."""
 
 
 class Group:

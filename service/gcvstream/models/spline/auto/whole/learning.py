@@ -13,8 +13,8 @@ from gcvstream.models.spline.auto.whole.candidates import Candidate, Group
 from gcvstream.models.spline.auto.whole.colours import WHITE
 from gcvstream.models.spline.auto.whole.layout import ALL, JUMP, LEVEL, ORDERS, OUTLIER, ROUGHNESS, WIDTH
 from gcvstream.models.spline.auto.whole.readings import Readings
-from gcvstream.models.spline.auto.whole.rounding import jitter
 from gcvstream.models.spline.auto.whole.search import choose_bandwidth, choose_colour
+from gcvstream.models.spline.auto.whole.shelf import Shelf, find_shelf
 from gcvstream.models.spline.auto.whole.weights import Weigher
 from gcvstream.numerics.arrays import Array, aligned_empty
 from gcvstream.numerics.compiling import traced_kernel
@@ -37,10 +37,6 @@ PROGRESS = 0.5
 HOPELESS = 3.0
 # An outlier of this many noise variances is one under any colour.
 GROSS = 50.0
-# A curve with this many degrees of freedom for each reading has found no noise.
-NOISELESS = 0.9
-# The white noise that is added for a second try, as a share of the variance of the coloured.
-VEIL = 0.08
 
 
 @traced_kernel
@@ -69,50 +65,58 @@ class _Record:
             distinct = colour == WHITE or dof * colour.memory <= len(group.readings)
             if distinct and evidence > held:
                 variances = self._variances[drifts, :, :, lane]
-                self.best[drifts, lane] = Candidate(int(ORDERS[lane]), colour, variances, dof, evidence)
+                self.best[drifts, lane] = Candidate(int(ORDERS[lane]), colour, variances, dof, evidence, drift_cost)
                 scales[drifts, lane], gained = group.scale[lane], max(gained, evidence - held)
         for drifts in np.flatnonzero(scales.any(axis=1)).tolist():
             _copy_lanes(group.variances, scales[drifts], self._variances[drifts])
         return gained
 
 
-def learn(readings: Readings) -> list[Candidate]:
-    """Of each order: in white noise and in a colour, with variances that drift and without."""
-    candidates = _learn_once(readings)
-    white, low_passed = _best(candidates, poles=0), _best(candidates, poles=2)
-    if not (white and low_passed):
-        return candidates
-    leader = Weigher(candidates, readings).leader()
-    if leader.order == 1 or leader.dof < NOISELESS * len(readings):
-        return candidates
-    # Noise behind a steep filter has no quick part at all. No colour is that smooth, so a curve through every reading
-    # wins. They meet again with a little white noise over what is missing, and the colours keep the lead that they win.
-    veil = np.sqrt(12 * VEIL * low_passed.variances[LEVEL] * readings.variance) * jitter(readings.y)
-    veiled = _learn_once(replace(readings, y=readings.y + veil))
-    rival = _best(veiled, poles=0)
-    if not rival:
-        return candidates
-    shift = white.evidence - rival.evidence
-    return candidates + [replace(c, evidence=c.evidence + shift) for c in veiled if c.colour.poles == 2]
-
-
-def _best(candidates: list[Candidate], poles: int) -> Candidate | None:
-    return max((c for c in candidates if c.colour.poles == poles), key=lambda c: c.evidence, default=None)
-
-
 # A candidate whose numbers overflow has no evidence, and is never recorded.
 @np.errstate(all="ignore")
-def _learn_once(readings: Readings) -> list[Candidate]:
+def learn(readings: Readings) -> list[Candidate]:
+    """Of each order: in white noise, in a colour and on a shelf, with variances that drift and without."""
     group = Group(readings)
     choose_bandwidth(group)
     candidates = _refine(group, coloured=False)
-    if not (leader := _best(candidates, poles=0)):
+    if not candidates:
         return []
 
-    group.restart(*_clear_events(leader))
-    if choose_colour(group).max() > -HOPELESS:
-        candidates += _refine(group, coloured=True)
-    return candidates
+    outlier, jump = _clear_events(_likeliest(candidates))
+    shelf = find_shelf(readings.y, outlier > 0, jump > 0)
+    on_shelf = _learn_on_shelf(readings, shelf) if shelf else []
+    # A shelf that leads would lead the colours by as much, so they need not learn.
+    if not (on_shelf and Weigher(_joined(candidates, on_shelf), readings).leader().colour.poles):
+        group.restart(outlier, jump)
+        if choose_colour(group).max() > -HOPELESS:
+            candidates += _refine(group, coloured=True)
+    return _joined(candidates, on_shelf)
+
+
+def _learn_on_shelf(readings: Readings, shelf: Shelf) -> list[Candidate]:
+    """They learn in white noise behind a veil. It changes the values, so their evidence is only a lead on rivals."""
+    group = Group(replace(readings, y=readings.y + shelf.veil(readings.y)))
+    group.restart(readings.outlier / shelf.height, readings.jump / shelf.height)
+    choose_bandwidth(group)
+    candidates = _refine(group, coloured=False)
+    if not candidates:
+        return []
+    # A shelf is noise if the curve stays below half of its corner, and so has fewer degrees of freedom than the corner
+    # has cycles. A signal that wanders at every scale needs more. Each that is spared counts as one nat.
+    leader, colour = _likeliest(candidates), shelf.colour
+    shift = shelf.corner * len(readings) - leader.dof - leader.evidence
+    for candidate in candidates:
+        candidate.variances[LEVEL] /= colour.memory
+    return [replace(candidate, colour=colour, evidence=candidate.evidence + shift) for candidate in candidates]
+
+
+def _joined(rivals: list[Candidate], on_shelf: list[Candidate]) -> list[Candidate]:
+    best = _likeliest(rivals).evidence
+    return rivals + [replace(candidate, evidence=best + candidate.evidence) for candidate in on_shelf]
+
+
+def _likeliest(candidates: list[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.evidence)
 
 
 def _clear_events(leader: Candidate) -> tuple[Array, Array]:

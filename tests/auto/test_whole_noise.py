@@ -1,0 +1,63 @@
+"""Noise that looks like a signal is smoothed, and a signal that looks like noise is kept."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import butter, lfilter
+
+from gcvstream.models.spline.auto.whole.fit import fit_series
+from tests.support.whole_signals import least_cubic_error, waves
+
+T = np.arange(1000.0)
+FILTERS = {
+    "slow Butterworth": lambda white: lfilter(*butter(2, 0.1), white),
+    "steep Butterworth": lambda white: lfilter(*butter(8, 0.2), white),
+    "moving average": lambda white: uniform_filter1d(white, 8),
+    "three exponential averages": lambda white: lfilter([1], np.poly([0.6] * 3), white),
+    "Gaussian": lambda white: gaussian_filter1d(white, 2),
+}
+
+
+def filtered_noise(name, rng):
+    noise = FILTERS[name](rng.normal(size=1200))[100:-100]
+    return noise / noise.std()
+
+
+def error_and_coverage(truth, y):
+    """The error is over that of the best cubic spline in hindsight."""
+    fit = fit_series(T[: len(y)], y, None, 1)
+    miss = fit.state[:, 0] - truth
+    return np.mean(miss**2) / least_cubic_error(truth, y), np.mean(np.abs(miss) < 1.96 * fit.state_sd[:, 0])
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_noise_is_smoothed_behind_any_low_pass_filter(name):
+    scores = []
+    for rng in map(np.random.default_rng, range(3)):
+        truth = waves(1000, rng)
+        scores.append(error_and_coverage(truth, truth + filtered_noise(name, rng)))
+    error, coverage = np.median(scores, axis=0)
+    assert error < 1.2
+    assert coverage > 0.85
+
+
+def test_filtered_noise_is_described_and_its_jumps_and_spikes_are_marked():
+    rng = np.random.default_rng(0)
+    y = waves(1000, rng) + filtered_noise("Gaussian", rng) + 15 * (T >= 400) + 30 * (T == 700)
+    fit = fit_series(T, y, None, 1)
+    assert fit.summary.noise_sd == pytest.approx(1, rel=0.3)
+    assert fit.summary.correlation == pytest.approx(0.94, abs=0.1)
+    assert np.flatnonzero(fit.jump).tolist() == [400]
+    assert np.flatnonzero(fit.outlier).tolist() == [700]
+
+
+@pytest.mark.parametrize("kind", ["sweep", "tones", "smooth walk"])
+def test_a_quick_signal_in_faint_noise_is_not_taken_for_filtered_noise(kind):
+    rng = np.random.default_rng(0)
+    quick = {
+        "sweep": np.sin(2 * np.pi * (0.005 * T + 4e-5 * T**2)),
+        "tones": np.sin(T[:, None] * rng.uniform(0.05, 0.5, 6)).sum(axis=1),
+        "smooth walk": 0.2 * np.cumsum(filtered_noise("Gaussian", rng)),
+    }[kind]
+    truth = 50 * (quick + waves(1000, rng))
+    assert error_and_coverage(truth, truth + rng.normal(size=1000))[0] < 1.2
