@@ -61,3 +61,19 @@ def test_a_quick_signal_in_faint_noise_is_not_taken_for_filtered_noise(kind):
     }[kind]
     truth = 50 * (quick + waves(1000, rng))
     assert error_and_coverage(truth, truth + rng.normal(size=1000))[0] < 1.2
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize(("first", "last"), [(0, 750), (0, 600), (200, 500)])
+def test_a_part_of_a_motion_capture_gives_its_acceleration(data_folder, first, last):
+    table = np.genfromtxt(data_folder / "derivatives" / "mocap_fast.csv", delimiter=",", names=True)[first:last]
+    miss = fit_series(table["t"], table["y"], None, 3).state[:, 2] - table["d2"]
+    assert np.sqrt(np.nansum(miss**2) / np.nansum(table["d2"] ** 2)) < 0.22
+
+
+@pytest.mark.real_data
+def test_the_band_allows_that_a_tremor_may_be_signal_or_noise(data_folder):
+    t, y = np.loadtxt(data_folder / "series" / "imu_gyro.csv", delimiter=",", skiprows=1, unpack=True)
+    early, late = fit_series(t[:3000], y[:3000], None, 1), fit_series(t[1000:], y[1000:], None, 1)
+    apart = (early.state[1000:] - late.state[:2000]) / np.maximum(early.state_sd[1000:], late.state_sd[:2000])
+    assert np.sqrt(np.mean(apart**2)) < 1.96

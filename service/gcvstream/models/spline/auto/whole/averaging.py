@@ -30,7 +30,8 @@ def average(candidates: list[Candidate], readings: Readings, t: Array, rows: Ind
     # A candidate may be struck once its curve is known, and others then count that did not.
     while True:
         weights = [weigher.shares(degree) for degree in range(order)]
-        wanted = sorted(set[int]().union(*weights) - curves.keys())[:WIDTH]
+        chances = weigher.chances()
+        wanted = sorted(set(chances).union(*weights) - curves.keys())[:WIDTH]
         if not wanted:
             break
         found = curves_of([candidates[index] for index in wanted], readings, t, rows, order)
@@ -45,6 +46,8 @@ def average(candidates: list[Candidate], readings: Readings, t: Array, rows: Ind
         mean[:, degree] = sum(share * own_mean for share, own_mean, _ in chosen)
         # Within the candidates, and between them.
         variance[:, degree] = sum(share * (own + (own_mean - mean[:, degree]) ** 2) for share, own_mean, own in chosen)
+    disagreement = sum(chance * (curves[index][0, :, 0] - mean[:, 0]) ** 2 for index, chance in chances.items())
+    variance[:, 0] = np.maximum(variance[:, 0], disagreement)
     leader = weigher.leader()
     variance[:, 0] += hidden_variances(readings.y, readings.resolution, leader.dof)[_next_readings(rows, len(t))]
     return Average(mean, np.sqrt(variance), leader)

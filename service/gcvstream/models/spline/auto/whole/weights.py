@@ -18,6 +18,9 @@ TEMPERATURE = 2.0
 # Whoever smooths a series expects noise in it. Each e-fold of degrees of freedom, beyond the few that any signal has,
 # costs these nats. That breaks a tie with a curve that merely joins the readings.
 DOF_COST, FEW_DOF = 1.5, 20.0
+# In a derivative, the variance of the noise that a curve lets through grows by the square of the dof for each degree,
+# while that of a missed signal does not. So an e-fold costs these nats more for each.
+DERIVATIVE_DOF_COST = 6.0
 # They also expect a signal. A colour that claims all of the series' variance pays these nats, times the root of its
 # memory, since the slower it is the more it looks like one. A short series cannot earn that by chance.
 CLAIM_COST = 5.0
@@ -30,6 +33,10 @@ ORDER_REBATE, REBATE_DOUBT = 0.25, 0.04
 # One order more needs up to a third fewer degrees of freedom for the same signal. Those that a candidate lacks beyond
 # that are signal that it has missed, and earn no rebate.
 SHARED_DOF = 1.5
+# Where variances drift, the evidence is an approximation at whichever local optimum learning reached, and another
+# stretch of the same series may rank two accounts of the noise the other way. Their gap is known to about this share
+# of what both pay for drifting.
+DRIFT_DOUBT = 0.25
 # Candidates with less than this share of the leader's weight are not worth smoothing.
 NEGLIGIBLE = 0.02
 
@@ -49,7 +56,7 @@ class Weigher:
     def __init__(self, candidates: list[Candidate], readings: Readings) -> None:
         self._candidates = candidates
         self._merit = np.array([(c.evidence - _implausibility(c, readings)) / TEMPERATURE for c in candidates])
-        self._dof, self._order = np.array([(c.dof, c.order) for c in candidates]).T
+        self._dof, self._order, self._drift_cost = np.array([(c.dof, c.order, c.drift_cost) for c in candidates]).T
         # What each makes of the noise: whether it has a colour, and whether its level drifts.
         self._account = np.array([2 * bool(c.colour.poles) + bool(np.ptp(c.variances[LEVEL])) for c in candidates])
 
@@ -60,14 +67,23 @@ class Weigher:
         shares = self.shares(0)
         return self._candidates[max(shares, key=shares.__getitem__)]
 
-    def shares(self, degree: int) -> dict[int, float]:
+    def chances(self) -> dict[int, float]:
+        """That another stretch of the same series would choose each candidate's value. The band allows for these."""
+        return self.shares(0, DRIFT_DOUBT)
+
+    def shares(self, degree: int, drift_doubt: float = 0.0) -> dict[int, float]:
         """Of the candidates that count for this derivative, by index. One that lacks the derivative does not."""
-        eligible = (self._order > degree) & np.isfinite(self._merit)
-        merit = np.full(len(eligible), -np.inf)
+        merit = self._merit - degree * DERIVATIVE_DOF_COST * np.log(self._dof + FEW_DOF) / TEMPERATURE
+        eligible = (self._order > degree) & np.isfinite(merit)
+        leader = np.where(eligible, merit, -np.inf).argmax()
+        standing = np.full(len(merit), -np.inf)
         for account in np.unique(self._account[eligible]):
-            alike = eligible & (self._account == account)
-            merit[alike] = _with_rebate(self._merit[alike], self._order[alike], self._dof[alike])
-        weights = np.maximum(np.exp(merit - merit.max()) - NEGLIGIBLE, 0)
+            alike = np.flatnonzero(eligible & (self._account == account))
+            best = alike[merit[alike].argmax()]
+            doubt = drift_doubt * min(self._drift_cost[best], self._drift_cost[leader]) / TEMPERATURE
+            behind = (merit[leader] - merit[best]) / (1 + doubt)
+            standing[alike] = _with_rebate(merit[alike], self._order[alike], self._dof[alike]) - behind
+        weights = np.maximum(np.exp(standing) - NEGLIGIBLE, 0)
         return {int(index): float(weights[index] / weights.sum()) for index in np.flatnonzero(weights)}
 
 
@@ -83,12 +99,12 @@ def _implausibility(candidate: Candidate, readings: Readings) -> float:
 
 
 def _with_rebate(merit: Array, order: Array, dof: Array) -> Array:
-    """It moves weight between orders, and leaves the highest merit as it was."""
+    """The merits, less the highest, once the rebate has moved weight between orders."""
     leader = merit.argmax()
     rebated = merit + ORDER_REBATE * (order - order[leader]) * np.minimum(dof[leader], SHARED_DOF * dof) / TEMPERATURE
     best_of_order = np.array([rebated[order == own].max() for own in order])
     behind = (rebated.max() - best_of_order) / (1 + REBATE_DOUBT * dof[leader] / TEMPERATURE)
-    result: Array = merit[leader] - behind - (best_of_order - rebated)
+    result: Array = rebated - best_of_order - behind
     return result
 
 
