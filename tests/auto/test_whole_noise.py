@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import butter, lfilter
 
 from gcvstream.models.spline.auto.whole.fit import fit_series
+from tests.support.signals import ar1_noise
 from tests.support.whole_signals import least_cubic_error, waves
 
 T = np.arange(1000.0)
@@ -61,6 +62,37 @@ def test_a_quick_signal_in_faint_noise_is_not_taken_for_filtered_noise(kind):
     }[kind]
     truth = 50 * (quick + waves(1000, rng))
     assert error_and_coverage(truth, truth + rng.normal(size=1000))[0] < 1.2
+
+
+@pytest.mark.parametrize(("period", "amplitude"), [(10, 1.5), (16, 1.0)])
+def test_a_weak_tone_on_a_large_slow_signal_is_kept(period, amplitude):
+    rng = np.random.default_rng(0)
+    truth = 20 * waves(1000, rng) + amplitude * np.sin(2 * np.pi * T / period)
+    error, coverage = error_and_coverage(truth, truth + rng.normal(size=1000))
+    assert error < 1.3
+    assert coverage > 0.85
+
+
+def test_a_short_constant_in_correlated_noise_is_smoothed():
+    misses = [np.std(fit_series(T[:150], ar1_noise(150, 0.6, seed), None, 1).state[:, 0]) for seed in range(7)]
+    assert np.median(misses) < 0.15 * np.std(ar1_noise(150, 0.6, 0))
+
+
+@pytest.mark.parametrize("hold", [2.5, 3, 10])
+def test_an_update_that_is_read_several_times_counts_once(hold):
+    rng = np.random.default_rng(0)
+    truth, updated = waves(1000, rng), np.ceil(T // hold * hold).astype(int)
+    y = (truth + rng.normal(size=1000))[updated]
+    error, coverage = error_and_coverage(truth, y)
+    assert error < 1.2
+    assert coverage > 0.85
+    assert not fit_series(T, y, None, 1).jump.any()
+
+
+@pytest.mark.parametrize("levels", [np.arange(50) % 2, np.random.default_rng(0).normal(size=10)])
+def test_a_square_wave_or_a_schedule_of_settings_is_no_held_update(levels):
+    y = np.repeat(5.0 * levels, 20)
+    assert fit_series(T[: len(y)], y, None, 1).state[:, 0] == pytest.approx(y, abs=0.01)
 
 
 @pytest.mark.real_data

@@ -37,7 +37,7 @@ def average(candidates: list[Candidate], readings: Readings, t: Array, rows: Ind
         found = curves_of([candidates[index] for index in wanted], readings, t, rows, order)
         for index, curve in zip(wanted, found, strict=True):
             curves[index] = curve
-            if candidates[index].colour.poles and leaves_a_cycle(candidates[index], readings, curve[0, rows, 0]):
+            if leaves_a_cycle(candidates[index], readings, curve[0, rows, 0]):
                 weigher.strike(index)
 
     mean, variance = np.zeros((2, len(t), order))

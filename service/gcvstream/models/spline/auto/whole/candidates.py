@@ -52,6 +52,10 @@ class Candidate:
     """The part of that price which is for variances that drift."""
 
 
+def likeliest(candidates: list[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.evidence)
+
+
 class Group:
     """A candidate of each order. Its variances are relative to `scale`, which each pass estimates afresh."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from gcvstream.models.spline.auto.whole.averaging import average
 from gcvstream.models.spline.auto.whole.candidates import Candidate
 from gcvstream.models.spline.auto.whole.events import LEVEL_LAG
+from gcvstream.models.spline.auto.whole.holding import latest_updates
 from gcvstream.models.spline.auto.whole.layout import JUMP, LEVEL, OUTLIER, ROUGHNESS
 from gcvstream.models.spline.auto.whole.learning import learn
 from gcvstream.models.spline.auto.whole.readings import Indices, Mask, Readings, first_copies, prepare
@@ -56,11 +57,14 @@ def fit_series(t: Array, y: Array, w: Array | None, order: int) -> SeriesFit | N
     """The signal and `order` - 1 derivatives at every row, or None if the readings cannot be tuned on.
 
     The times ascend. A value may be NaN, and its row then changes no other. Weights are positive, and NaN means 1.
-    A reading that repeats an earlier one's time and value counts once.
+    A reading that repeats an earlier one's time and value counts once, as does an update that is held for several.
     """
     weights = np.ones(len(t)) if w is None else np.where(np.isnan(w), 1.0, w)
     copied = first_copies(t, y)
     rows = np.flatnonzero(~np.isnan(y) & (copied == np.arange(len(t))))
+    source = np.arange(len(t))
+    source[rows] = rows[latest_updates(y[rows])]
+    rows, copied = rows[source[rows] == rows], source[copied]
     pieces = _pieces(len(rows))
     if any(np.count_nonzero(np.diff(t[rows[piece]])) + 1 < FEWEST_TIMES for piece in pieces):
         return None

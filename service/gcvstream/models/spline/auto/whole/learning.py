@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gcvstream.models.spline.auto.whole.candidates import Candidate, Group
+from gcvstream.models.spline.auto.whole.candidates import Candidate, Group, likeliest
 from gcvstream.models.spline.auto.whole.colours import WHITE
 from gcvstream.models.spline.auto.whole.layout import ALL, JUMP, LEVEL, ORDERS, OUTLIER, ROUGHNESS, WIDTH
 from gcvstream.models.spline.auto.whole.readings import Readings
@@ -82,7 +82,7 @@ def learn(readings: Readings) -> list[Candidate]:
     if not candidates:
         return []
 
-    outlier, jump = _clear_events(_likeliest(candidates))
+    outlier, jump = _clear_events(likeliest(candidates))
     shelf = find_shelf(readings.y, outlier > 0, jump > 0)
     on_shelf = _learn_on_shelf(readings, shelf) if shelf else []
     # A shelf that leads would lead the colours by as much, so they need not learn.
@@ -103,7 +103,7 @@ def _learn_on_shelf(readings: Readings, shelf: Shelf) -> list[Candidate]:
         return []
     # A shelf is noise if the curve stays below half of its corner, and so has fewer degrees of freedom than the corner
     # has cycles. A signal that wanders at every scale needs more. Each that is spared counts as one nat.
-    leader, colour = _likeliest(candidates), shelf.colour
+    leader, colour = likeliest(candidates), shelf.colour
     shift = shelf.corner * len(readings) - leader.dof - leader.evidence
     for candidate in candidates:
         candidate.variances[LEVEL] /= colour.memory
@@ -111,12 +111,8 @@ def _learn_on_shelf(readings: Readings, shelf: Shelf) -> list[Candidate]:
 
 
 def _joined(rivals: list[Candidate], on_shelf: list[Candidate]) -> list[Candidate]:
-    best = _likeliest(rivals).evidence
+    best = likeliest(rivals).evidence
     return rivals + [replace(candidate, evidence=best + candidate.evidence) for candidate in on_shelf]
-
-
-def _likeliest(candidates: list[Candidate]) -> Candidate:
-    return max(candidates, key=lambda candidate: candidate.evidence)
 
 
 def _clear_events(leader: Candidate) -> tuple[Array, Array]:

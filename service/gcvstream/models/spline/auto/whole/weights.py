@@ -21,9 +21,9 @@ DOF_COST, FEW_DOF = 1.5, 20.0
 # In a derivative, the variance of the noise that a curve lets through grows by the square of the dof for each degree,
 # while that of a missed signal does not. So an e-fold costs these nats more for each.
 DERIVATIVE_DOF_COST = 6.0
-# They also expect a signal. A colour that claims all of the series' variance pays these nats, times the root of its
+# They also expect a signal. A colour that claims all of the series' variance pays these nats for each reading of its
 # memory, since the slower it is the more it looks like one. A short series cannot earn that by chance.
-CLAIM_COST = 5.0
+CLAIM_COST = 1.0
 # A colour with a white part is what a quick signal in white noise looks like, however long the series. It pays this
 # for each reading, times its claim squared: next to nothing for a tenth, and more than it can earn for a half.
 MIMIC_COST = 0.5
@@ -40,12 +40,17 @@ DRIFT_DOUBT = 0.25
 # Candidates with less than this share of the leader's weight are not worth smoothing.
 NEGLIGIBLE = 0.02
 
-# What a colour leaves over is no noise if its spectrum has a peak that chance cannot explain, that is too high for a
+# A candidate that leaves a cycle loses these nats, and so counts only if all do.
+STRUCK = 1e12
+# What a candidate leaves over is no noise if its spectrum has a peak that chance cannot explain, that is too high for a
 # slightly wrong colour, and that holds enough of the variance to matter.
 PEAK_NATS, PEAK_RATIO, PEAK_SHARE = 4.0, 4.0, 0.1
 # At periods of fewer readings than this, the peak must also stand above the slower frequencies. A shelf there is only
 # a filter whose corner is higher than the colour's.
 QUICK = 8
+# A curve that follows a cycle lets through this share of white noise, times the frequency. In white noise a cycle is
+# worth following only if it holds more than that, and is not QUICK.
+PASSED = 4.0
 # In frequencies: from a cycle that keeps perfect time to one that wanders.
 PEAK_WIDTHS = (2, 8, 32)
 # A peak is looked for in so many readings, which hold many turns of any cycle that could pass for noise.
@@ -61,7 +66,7 @@ class Weigher:
         self._account = np.array([2 * bool(c.colour.poles) + bool(np.ptp(c.variances[LEVEL])) for c in candidates])
 
     def strike(self, index: int) -> None:
-        self._merit[index] = -np.inf
+        self._merit[index] -= STRUCK
 
     def leader(self) -> Candidate:
         shares = self.shares(0)
@@ -74,7 +79,7 @@ class Weigher:
     def shares(self, degree: int, drift_doubt: float = 0.0) -> dict[int, float]:
         """Of the candidates that count for this derivative, by index. One that lacks the derivative does not."""
         merit = self._merit - degree * DERIVATIVE_DOF_COST * np.log(self._dof + FEW_DOF) / TEMPERATURE
-        eligible = (self._order > degree) & np.isfinite(merit)
+        eligible = self._order > degree
         leader = np.where(eligible, merit, -np.inf).argmax()
         standing = np.full(len(merit), -np.inf)
         for account in np.unique(self._account[eligible]):
@@ -94,7 +99,7 @@ def _implausibility(candidate: Candidate, readings: Readings) -> float:
         return cost
     correlated = (1 - colour.white) * float(np.mean(candidate.variances[LEVEL]))
     claim = correlated / max(correlated, float(np.var(readings.y[candidate.variances[OUTLIER] == 0])))
-    cost += CLAIM_COST * math.sqrt(colour.memory) * claim
+    cost += CLAIM_COST * colour.memory * claim
     return cost + (MIMIC_COST * len(readings) * claim**2 if colour.white else 0.0)
 
 
@@ -109,7 +114,7 @@ def _with_rebate(merit: Array, order: Array, dof: Array) -> Array:
 
 
 def leaves_a_cycle(candidate: Candidate, readings: Readings, value: Array) -> bool:
-    """A colour can pass a daily cycle or a vibration off as noise, and often with the higher likelihood."""
+    """A candidate can pass a daily cycle or a vibration off as noise, and often with the higher likelihood."""
     noise = candidate.variances[LEVEL] * readings.variance + candidate.variances[OUTLIER]
     left = ((readings.y - value) / np.sqrt(noise))[:PEAK_READINGS]
     power = np.abs(np.fft.rfft(left)[1:]) ** 2 / len(left)
@@ -122,6 +127,10 @@ def leaves_a_cycle(candidate: Candidate, readings: Readings, value: Array) -> bo
             # The mean of so many exponentials is this many nats unlikely, and it had a chance at each frequency.
             surprise = width * (ratio - 1 - np.log(ratio)) - np.log(len(power))
             held = np.convolve(power, np.ones(width), "valid")
-            if np.any((surprise > PEAK_NATS) & (ratio > PEAK_RATIO) & (held > PEAK_SHARE * power.sum())):
+            peak = (surprise > PEAK_NATS) & (ratio > PEAK_RATIO) & (held > PEAK_SHARE * power.sum())
+            if not candidate.colour.poles:
+                frequency = turns[width - 1 :] / len(left)
+                peak &= (frequency < 1 / QUICK) & (held > PASSED * frequency * (power.sum() - held))
+            if peak.any():
                 return True
     return False
