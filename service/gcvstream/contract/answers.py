@@ -24,7 +24,8 @@ class Notice:
 
 @dataclass(slots=True)
 class Description:
-    """How a bank's answer is tuned. `n` counts the samples in the score. Only splines have the last two."""
+    """How a bank's answer is tuned. `n` counts the samples in the score. Only splines have a `bandwidth`
+    and a usual `interval`."""
 
     n: int
     gamma: float | None
@@ -35,6 +36,8 @@ class Description:
     warnings: tuple[Notice, ...]
     bandwidth: float | None = None
     interval: float | None = None
+    surprise: float | None = None
+    """Of the newest reading, from a bank that keeps it. For the others it is worked out from their forecast."""
 
 
 @dataclass(slots=True, eq=False)
@@ -56,6 +59,11 @@ class Curve:
     """True of the first sample after a step in the value."""
     tuning: Description | None = None
     """Where the curve was tuned on its own samples, and so not as the bank is."""
+    expected: Array | None = None
+    """Of shape (2, samples): for a new reading at each time after the newest. Without it, a reading is taken to be the
+    value plus white noise."""
+    trend: Array | None = None
+    """The value without its cycles, where a bank learns some."""
 
     @property
     def signal(self) -> Array:

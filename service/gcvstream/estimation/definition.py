@@ -123,8 +123,11 @@ class Definition(Spec):
         size = self.model.size(self.tuning)
         return size if self.window is None else replace(size, bytes=2 * size.bytes)
 
-    def bank(self) -> Bank:
-        """A bank of this definition that has seen nothing. A sample passes the options from last to first."""
+    def bank(self, *, dated: bool = False) -> Bank:
+        """A bank of this definition that has seen nothing. A sample passes the options from last to first.
+
+        `dated` says that its times are Unix seconds.
+        """
         bank = self.model.bank(self.tuning)
         if self.window is not None:
             bank = WindowBank(bank, bank, self.window, self.lag)
@@ -132,7 +135,7 @@ class Definition(Spec):
             bank = OutlierBank(bank, self.outliers)
         return self._unfolded(bank)
 
-    def series_bank(self) -> Bank | None:
+    def series_bank(self, *, dated: bool = False) -> Bank | None:
         """See `Model.series_bank`."""
         bank = self.model.series_bank(self.tuning)
         return None if bank is None else self._unfolded(bank)

@@ -102,6 +102,8 @@ def fit_write(definition: Definition, write: Write, progress: Callable[[int], ob
     """Tune on every sample of a write, and smooth them all. `progress` hears how many have been scored."""
     start = fastest_start(definition, write)
     admitted = start.admit(write)
+    if definition.auto:
+        start = State.start(definition, admitted.clock)
     samples, state = admitted.samples, start
     for first in range(0, len(samples), _BLOCK):
         state = state.advance(samples[first : first + _BLOCK], admitted.clock)

@@ -64,7 +64,7 @@ class Span:
         """The span that gives the best curve between these times. With `auto` that is fitted afresh, in several passes,
         on those times and their context alone."""
         definition = self.end.definition
-        if (bank := definition.series_bank()) is None:
+        if (bank := definition.series_bank(dated=self.end.clock.kind == "date")) is None:
             return self
         values, context = np.flatnonzero(~np.isnan(self.samples.y)), definition.size().context
         times = self.samples.t[values]
@@ -126,7 +126,7 @@ def forecast(state: State, steps: int, step: float | None = None, gamma: float |
             raise InvalidError(f"this model moves one sample at a time, so step can only be dt ({usual:g})")
         with np.errstate(over="ignore"):
             ahead = model.ahead(tail, newest + (step or usual) * np.arange(1.0, steps + 1))
-    series = Span(state.settled, Samples.join([tail, ahead]), state).smoothed(gamma)[len(tail) :]
+    series = Span(state.current, ahead, state).smoothed(gamma)
     overflowed = series.gamma is not None and not np.isfinite(series.sd).all()
     if overflowed or not np.isfinite(series.t).all():
         raise InvalidError("a forecast this far ahead overflows; ask for fewer steps or a shorter step")

@@ -43,8 +43,10 @@ class State:
     _current: Bank | None = field(default=None, repr=False)
 
     @staticmethod
-    def start(definition: Definition) -> State:
-        return State(definition, Clock(definition.time), 0, definition.bank(), NO_SAMPLES)
+    def start(definition: Definition, clock: Clock | None = None) -> State:
+        """`clock` is given where the first write has settled it."""
+        clock = clock or Clock(definition.time)
+        return State(definition, clock, 0, definition.bank(dated=clock.kind == "date"), NO_SAMPLES)
 
     @property
     def current(self) -> Bank:
@@ -110,6 +112,8 @@ class State:
         count, clock = len(samples.t), clock or self.clock
         if not count:
             return self
+        if clock.kind == "date" and self.clock.kind is None and self.definition.auto:
+            return State.start(self.definition, clock).advance(samples)
         follows = not self.seq or samples.t.item(0) >= self.tail.t.item(-1)
         merged = self.tail.followed_by(samples)
         if not follows:
@@ -163,6 +167,6 @@ class State:
         return {**prefixed("bank", self.settled.save()), **prefixed("tail", self.tail.columns())}
 
     def restore(self, arrays: Mapping[str, Array], seq: int, clock: Clock) -> State:
-        """The state that saved these arrays. Called on the starting state of the same definition."""
-        settled = self.settled.restore(unprefixed("bank", arrays))
+        """The state that saved these arrays. Called on a state of the same definition."""
+        settled = self.definition.bank(dated=clock.kind == "date").restore(unprefixed("bank", arrays))
         return State(self.definition, clock, seq, settled, Samples.from_columns(unprefixed("tail", arrays)))

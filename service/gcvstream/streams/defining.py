@@ -1,12 +1,10 @@
 """Creating a stream, and rebuilding it under another definition."""
 
 import asyncio
-from dataclasses import replace
 from functools import partial
 
 from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import ConflictError, DiscardError, NotFoundError, SampleError
-from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import Write
@@ -86,7 +84,7 @@ def _draft_epoch(name: str, definition: Definition, old: Head | None, samples: S
         birth, origin = old.birth, Origin(len(samples), old.position.epoch, old.position.seq)
         if len(samples):
             clock = clock_of(old)
-            state = replace(state, clock=clock if definition.time in (None, clock.kind) else Clock(definition.time))
+            state = State.start(definition, clock if definition.time in (None, clock.kind) else None)
     empty = Held(new_head(name, birth, state, origin), state, definition.size().bytes)
     draft = Draft(name, empty, NOWHERE if old is None else old.position)
     try:

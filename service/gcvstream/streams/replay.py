@@ -124,7 +124,7 @@ class Replay:
                 if (state := await self._restore(name, head, mark.seq, checkpoint)) is not None:
                     return state
         if not head.first:
-            return State.start(definition_of(head))
+            return State.start(definition_of(head), clock_of(head))
         await self._require_unmoved(name, head)
         return None
 
