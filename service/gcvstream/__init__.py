@@ -18,6 +18,7 @@ from gcvstream.errors import (
 
 if TYPE_CHECKING:
     from gcvstream.contract.answers import Notice
+    from gcvstream.estimation.crossing import Crossing
     from gcvstream.estimation.definition import Definition
     from gcvstream.estimation.estimate import Estimate, Point, Scores
     from gcvstream.estimation.estimator import Estimator
@@ -32,6 +33,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "FIR",
+    "Crossing",
     "Definition",
     "DefinitionError",
     "Estimate",
@@ -55,6 +57,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Crossing": "estimation.crossing",
     "Definition": "estimation.definition",
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",

@@ -7,6 +7,9 @@ import { Sending, type SendOptions } from "./sending.js";
 import { type Abortable, type ClientOptions, type Query, Service } from "./service.js";
 import { Watch, type WatchOptions } from "./watching.js";
 
+/** A length of time. For a stream of dates, text such as "90s", "1h" or "7d" will do. */
+export type Length = number | string;
+
 export interface CreateOptions extends Abortable {
   /** Replay the retained samples (those between `from` and `to`) under this definition, in a new epoch. */
   rebuild?: boolean;
@@ -28,15 +31,20 @@ export interface SmoothedOptions extends Selection {
   /** Use the grid's nearest γ to this, not the best. */
   gamma?: number;
   /** Evaluate a spline at times this far apart. */
-  step?: number;
+  step?: Length;
 }
 
 export interface ForecastOptions extends Abortable {
   /** How many points ahead: 16. */
   steps?: number;
   /** How far apart: by default, as samples come. */
-  step?: number;
+  step?: Length;
   gamma?: number;
+}
+
+export interface CrossingOptions extends Abortable {
+  /** How far ahead to look: as long as the stream has run, and for dates a week at least. */
+  within?: Length;
 }
 
 const LONGEST_PAGE = 1000;
@@ -133,8 +141,13 @@ export class Stream {
   }
 
   /** The signal after the newest sample. */
-  forecast(options: ForecastOptions = {}): Promise<replies.Series> {
+  forecast(options: ForecastOptions = {}): Promise<replies.Forecast> {
     return this.#read("forecast", options);
+  }
+
+  /** When the forecast first reaches a level. */
+  crossing(level: number, { within, signal }: CrossingOptions = {}): Promise<replies.Crossing> {
+    return this.#service.call("GET", `${this.#path}/crossing`, { query: { level, within }, signal });
   }
 
   /** At each sample, the best γ and the filtered value given only the samples up to it. */

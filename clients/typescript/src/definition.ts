@@ -65,4 +65,6 @@ export interface Definition {
   wrap?: number | null;
   counter?: boolean;
   auto?: boolean;
+  /** The length of a cycle, or of several. For dates, text such as "1d" will do. */
+  period?: number | string | (number | string)[] | null;
 }

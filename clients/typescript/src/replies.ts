@@ -27,6 +27,8 @@ export interface Point {
   state_sd: Column | null;
   /** For `fir`: the standard deviation of the step response, tap by tap. */
   step_sd?: Column | null;
+  /** The value without its cycles, for a stream that has some or looks for them. */
+  trend?: number;
 }
 
 /** A reason to doubt an estimate. `detail` says what to try. */
@@ -52,6 +54,8 @@ export interface Estimate extends OfStream {
   filtered: Point | null;
   smoothed: Point | null;
   warnings: Notice[];
+  /** How far the newest reading lay from its prediction, signed, in standard deviations of that prediction. */
+  surprise?: number | null;
 }
 
 /** The estimate after `send`, and how many of its samples were taken and dropped. */
@@ -105,6 +109,25 @@ export interface Series extends OfStream {
   outlier?: boolean[];
   /** With `auto`: true of the first row after each step in the value. */
   jump?: boolean[];
+  trend?: Column;
+}
+
+/** `value` and `sd` are of the signal, and `expected` and `expected_sd` of a new reading. */
+export interface Forecast extends Series {
+  expected: Column;
+  expected_sd: Column;
+  warnings: Notice[];
+}
+
+/** When the forecast first reaches `level`, and when the edges of its 95% band do. null is not `within` the span. */
+export interface Crossing extends OfStream {
+  time: TimeKind | null;
+  level: number;
+  within: number;
+  t: number | null;
+  earliest: number | null;
+  latest: number | null;
+  warnings: Notice[];
 }
 
 /** At each sample, the best γ and the filtered value given only the samples up to it. */
@@ -114,6 +137,7 @@ export interface History extends OfStream {
   y: Column;
   gamma: Column;
   value: Column;
+  surprise: Column;
   /** With `auto`, whose γ changes its meaning with the leading order. */
   bandwidth?: Column;
 }

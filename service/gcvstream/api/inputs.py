@@ -75,6 +75,8 @@ def query_of(request: HTTPConnection, kind: type[SomeQuery]) -> SomeQuery:
     except ValidationError as error:
         first = error.errors()[0]
         reason = first["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        if first["type"] == "missing":
+            raise InvalidError(f"query: {first['loc'][0]} is required") from None
         where = f"{first['loc'][0]} is {quote(first['input'])}: " if first["loc"] else ""
         raise InvalidError(f"query: {where}{reason}") from None
 
@@ -115,13 +117,15 @@ def documented_inputs(
     if named:
         schema = {"type": "string", "minLength": 1, "maxLength": 200}
         parameters.append({"name": "name", "in": "path", "required": True, "schema": schema, "example": "boiler"})
-    for name, schema in query.model_json_schema()["properties"].items():
+    document = query.model_json_schema()
+    for name, schema in document["properties"].items():
         about = inspect.cleandoc(schema.pop("description", ""))
         # A parameter is left out, never null.
         choices = [choice for choice in schema.pop("anyOf", []) if choice != {"type": "null"}]
         schema = {key: value for key, value in schema.items() if value is not None and key != "title"}
         schema |= {"anyOf": choices} if len(choices) > 1 else choices[0] if choices else {}
-        parameters.append({"name": name, "in": "query", "description": about, "schema": schema})
+        required = {"required": True} if name in document.get("required", ()) else {}
+        parameters.append({"name": name, "in": "query", "description": about, "schema": schema, **required})
     for name, about in (headers or {}).items():
         parameters.append({"name": name, "in": "header", "description": about, "schema": {"type": "string"}})
     return {"parameters": parameters, **more}

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from gcvstream.contract.answers import Notice
 from gcvstream.estimation.definition import Definition, TimeKind
 from gcvstream.estimation.estimate import Estimate
 
@@ -12,7 +13,7 @@ Number = float | None
 Matrix = list[list[float]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StreamEstimate(Estimate):
     """Where a stream stands, at the γ that is best now. What is not yet known is null."""
 
@@ -21,7 +22,7 @@ class StreamEstimate(Estimate):
     updated: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class WriteReply(StreamEstimate):
     """The estimate after a write. For a file, `notes` say how it was read."""
 
@@ -80,6 +81,22 @@ class SeriesColumns(_Columns):
     state_sd: list[list[Number]] | None = None
     outlier: list[bool] | None = None
     jump: list[bool] | None = None
+    trend: list[Number] | None = None
+
+
+class ForecastColumns(SeriesColumns):
+    expected: list[Number]
+    expected_sd: list[Number]
+    warnings: list[Notice]
+
+
+class CrossingReply(_Columns):
+    level: float
+    within: float
+    t: Number
+    earliest: Number
+    latest: Number
+    warnings: list[Notice]
 
 
 class HistoryColumns(_Columns):
@@ -87,6 +104,7 @@ class HistoryColumns(_Columns):
     y: list[Number]
     gamma: list[Number]
     value: list[Number]
+    surprise: list[Number]
     bandwidth: list[Number] | None = None
 
 

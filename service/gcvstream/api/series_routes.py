@@ -3,21 +3,32 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable
-from dataclasses import fields
+from dataclasses import asdict, fields
 from functools import wraps
 from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
+from pydantic_core import to_json
 
 from gcvstream.api.inputs import Query, documented_inputs, name_of, query_of, streams_of, workshop_of
 from gcvstream.api.problems import documented_problems
-from gcvstream.api.replies import Columns, Format, TableQuery, documented_table, identity, table_reply
-from gcvstream.api.schemas import HistoryColumns, SampleColumns, ScoreColumns, SeriesColumns
-from gcvstream.api.selecting import Between
+from gcvstream.api.replies import Columns, Format, TableQuery, documented_table, identity, json_reply, table_reply
+from gcvstream.api.schemas import (
+    CrossingReply,
+    ForecastColumns,
+    HistoryColumns,
+    SampleColumns,
+    ScoreColumns,
+    SeriesColumns,
+)
+from gcvstream.api.selecting import Between, Length
+from gcvstream.estimation.crossing import MOST_STEPS, crossing
+from gcvstream.estimation.durations import length_of_time
 from gcvstream.estimation.estimate import Scores
-from gcvstream.estimation.series import Series, Span, forecast
+from gcvstream.estimation.forecasting import forecast
+from gcvstream.estimation.series import Series, Span
 from gcvstream.estimation.state import State
 from gcvstream.estimation.thinning import thin
 from gcvstream.numerics.arrays import Array
@@ -42,13 +53,20 @@ class SeriesQuery(Between, TableQuery):
 class CurveQuery(SeriesQuery):
     gamma: Positive | None = None
     """Use the grid's nearest γ to this, not the best."""
-    step: Positive | None = None
-    """Evaluate a spline at times this far apart."""
+    step: Length | None = None
+    """Evaluate a spline at times this far apart. For dates, it may be written `90s`, `1h` or `7d`."""
 
 
 class ForecastQuery(CurveQuery):
     steps: Count = 16
     """How many points ahead."""
+
+
+class CrossingQuery(Query):
+    level: float
+    """The value to reach, from whichever side the newest one lies on."""
+    within: Length | None = None
+    """How far ahead to look. By default, as long as the stream has run; for dates, a week or more."""
 
 
 def _table_route(path: str, query: type[Query], columns: type[BaseModel]) -> Callable[[Handler], Handler]:
@@ -79,7 +97,8 @@ async def get_smoothed(request: Request) -> Response:
         if query.step is None:
             series = span.smoothed(query.gamma)[selection.rows(span.samples.t)]
         else:
-            series = span.at(_regular_times(span, selection, query.step, streams.limits), query.gamma)
+            step = length_of_time("step", query.step, span.end.clock.kind)
+            series = span.at(_regular_times(span, selection, step, streams.limits), query.gamma)
         return _series_reply(name, head, span.end, series, query)
 
     return await asyncio.to_thread(reply)
@@ -98,9 +117,9 @@ def _regular_times(span: Span, selection: Selection, step: float, limits: Limits
     return start + step * np.arange(math.floor(steps) + 1 if steps >= 0 else 0)
 
 
-@_table_route("/forecast", ForecastQuery, SeriesColumns)
+@_table_route("/forecast", ForecastQuery, ForecastColumns)
 async def get_forecast(request: Request) -> Response:
-    """The signal after the newest sample. `sd` is that of the signal, without the noise of a reading."""
+    """The signal after the newest sample. `value` and `sd` are of the signal, and `expected` of a new reading."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, ForecastQuery)
     streams.limits.check_count(query.steps, "this forecast has", "ask for fewer steps")
     selection, held = await query.selection(streams, name, query.last), await streams.current(name)
@@ -108,9 +127,23 @@ async def get_forecast(request: Request) -> Response:
 
     def reply() -> Response:
         series = forecast(held.state, query.steps, query.step, query.gamma)
-        return _series_reply(name, held.head, held.state, series[selection.rows(series.t)], query)
+        return _series_reply(
+            name, held.head, held.state, series[selection.rows(series.t)], query, warnings=series.warnings
+        )
 
     return await asyncio.to_thread(reply)
+
+
+@router.get("/crossing", response_model=CrossingReply, openapi_extra=documented_inputs(CrossingQuery))
+async def get_crossing(request: Request) -> Response:
+    """When the forecast first reaches a level, and when the edges of its 95% band do. Null is not within the span."""
+    streams, name, query = streams_of(request), name_of(request), query_of(request, CrossingQuery)
+    held = await streams.current(name)
+    if not held.state.definition.model.continuous:
+        streams.limits.check_smoothing(held.state.definition, MOST_STEPS, "read /forecast instead")
+    async with workshop_of(request):
+        found = await asyncio.to_thread(crossing, held.state, query.level, query.within)
+    return json_reply(to_json({**identity(name, held.head), "time": held.state.clock.kind, **asdict(found)}))
 
 
 @_table_route("/history", SeriesQuery, HistoryColumns)
@@ -156,10 +189,10 @@ async def get_samples(request: Request) -> Response:
     )
 
 
-def _series_reply(name: str, head: Head, state: State, series: Series, query: SeriesQuery) -> Response:
+def _series_reply(name: str, head: Head, state: State, series: Series, query: SeriesQuery, **about: Any) -> Response:
     peaks = series.value if np.isnan(series.y).all() else series.y
     columns = series.thinned(thin(peaks, query.max_points)).columns()
-    return _reply(name, head, state, columns, query.format, gamma=series.gamma, params=series.params)
+    return _reply(name, head, state, columns, query.format, gamma=series.gamma, params=series.params, **about)
 
 
 def _reply(name: str, head: Head, state: State, columns: Columns, form: Format, **about: Any) -> Response:

@@ -65,6 +65,13 @@ class Curve:
     trend: Array | None = None
     """The value without its cycles, where a bank learns some."""
 
+    def after(self, count: int) -> "Curve":
+        """A spline's curve without its first samples."""
+        expected = None if self.expected is None else self.expected[:, count:]
+        return Curve(
+            self.states[:, count:], expected=expected, trend=None if self.trend is None else self.trend[count:]
+        )
+
     @property
     def signal(self) -> Array:
         """`values`, wherever they are kept."""

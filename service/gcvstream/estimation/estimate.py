@@ -24,6 +24,7 @@ class Point:
     """The signal at one sample, with standard deviations.
 
     Only a `fir` model's filtered point has `step_sd`: that of its step response, the running sum of `state`.
+    Only a stream that has cycles, or looks for them, has `trend`: the value without them.
     """
 
     t: float
@@ -32,6 +33,7 @@ class Point:
     state: tuple[float | None, ...] | None
     state_sd: tuple[float | None, ...] | None
     step_sd: Annotated[tuple[float | None, ...] | None, Field(exclude_if=partial(is_, None))] = None
+    trend: Annotated[float | None, Field(exclude_if=partial(is_, None))] = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +41,8 @@ class Estimate:
     """Where a stream stands, at the γ that is best now.
 
     `seq` counts accepted samples and `n` those in the score. `filtered` is the newest sample, and `smoothed`
-    the one `lag` earlier, each given all the data.
+    the one `lag` earlier, each given all the data. `surprise` is how far the newest reading lay from its prediction,
+    signed, in standard deviations of that prediction.
     """
 
     seq: int
@@ -54,6 +57,7 @@ class Estimate:
     filtered: Point | None
     smoothed: Point | None
     warnings: tuple[Notice, ...]
+    surprise: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as the service sends it."""

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gcvstream.estimation.crossing import Crossing, crossing
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Estimate, Scores
-from gcvstream.estimation.series import Series, forecast
+from gcvstream.estimation.forecasting import forecast
+from gcvstream.estimation.series import Series
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import make_write
 
@@ -64,6 +66,16 @@ class Estimator:
         """The score of every filter in the bank."""
         return Scores.of(self._state.current.scores())
 
-    def forecast(self, steps: int = 16, step: float | None = None) -> Series:
-        """The signal at `steps` times after the newest sample, `step` apart (by default, as samples come)."""
+    def forecast(self, steps: int = 16, step: Any = None) -> Series:
+        """The signal, and a new reading, at `steps` times after the newest sample.
+
+        They are `step` apart, by default as samples come. For dates that may be a timedelta, or text such as "1h".
+        """
         return forecast(self._state, steps, step)
+
+    def crossing(self, level: float, within: Any = None) -> Crossing:
+        """When the forecast first reaches a level, looking `within` so long of the newest sample.
+
+        By default that is as long as the stream has run, and for dates a week at least.
+        """
+        return crossing(self._state, level, within)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 
 from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
+from gcvstream.estimation.crossing import Crossing, crossing
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Scores
-from gcvstream.estimation.flat import flat_columns
-from gcvstream.estimation.series import Span
+from gcvstream.estimation.forecasting import forecast
+from gcvstream.estimation.series import Series, Span
 from gcvstream.estimation.steady import fastest_start
 from gcvstream.estimation.write import Write, make_write
 from gcvstream.numerics.arrays import Array
@@ -48,6 +50,7 @@ class Fit:
         self.t, self.y, self.value, self.sd = series.t, series.y, series.value, series.sd
         self.outlier: NDArray[np.bool_] | None = series.outlier
         self.jump: NDArray[np.bool_] | None = series.jump
+        self.trend: Array | None = series.trend
         last = estimate.filtered
         self.state: Array = _given(series.state, last and last.state)
         self.state_sd: Array = _given(series.state_sd, last and last.state_sd)
@@ -72,8 +75,16 @@ class Fit:
 
     def to_frame(self) -> pd.DataFrame:
         """Columns `y`, `value`, `sd`, then the derivatives or states, on the index that the samples had."""
-        columns = flat_columns(self.series.columns(), derivatives=self.definition.model.continuous)
-        return frames.to_frame(columns, self._index, self.estimate.time == "date")
+        return frames.to_frame(self.series.columns(), self._index, self.series._labels)
+
+    def forecast(self, steps: int = 16, step: Any = None) -> Series:
+        """As `Estimator.forecast`, from the last sample on."""
+        ahead = forecast(self._span.end, steps, step)
+        return replace(ahead, _labels=ahead._labels._replace(zone=getattr(self._index, "tz", "UTC")))
+
+    def crossing(self, level: float, within: Any = None) -> Crossing:
+        """As `Estimator.crossing`, from the last sample on."""
+        return crossing(self._span.end, level, within)
 
     def plot(self, *, value_name: str | None = None, time_name: str | None = None) -> Figure:
         """A plotly figure of the samples, the estimate and its 95% band, above the derivatives or states."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gcvstream.errors import SampleError
+from gcvstream.estimation.flat import flat_columns
 from gcvstream.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -64,13 +65,22 @@ def as_dates(seconds: Array) -> NDArray[np.datetime64]:
     return np.asarray(microseconds.astype("datetime64[us]"))
 
 
-def to_frame(columns: Mapping[str, NDArray[Any]], index: pd.Index[Any] | None, dated: bool) -> pd.DataFrame:
-    """Flat columns as a frame. Without an index of the user's, `t` becomes the index."""
+class Labels(NamedTuple):
+    """What a frame's index and columns are to be. `zone` is that of the dates, or None for dates without one."""
+
+    dated: bool = False
+    derivatives: bool = True
+    zone: Any = "UTC"
+
+
+def to_frame(columns: Mapping[str, NDArray[Any]], index: pd.Index[Any] | None, labels: Labels) -> pd.DataFrame:
+    """Columns as a frame. Without an index of the user's, `t` becomes the index."""
     try:
         import pandas as pd
     except ImportError:
         raise ImportError("to_frame() needs pandas: pip install pandas") from None
-    if index is None:
-        t = columns["t"]
-        index = pd.DatetimeIndex(as_dates(t), tz="UTC", name="t") if dated else pd.Index(t, name="t")
-    return pd.DataFrame({name: column for name, column in columns.items() if name != "t"}, index=index)
+    flat = flat_columns(columns, derivatives=labels.derivatives)
+    t = flat.pop("t")
+    if index is None and labels.dated:
+        index = pd.DatetimeIndex(as_dates(t), tz="UTC", name="t").tz_convert(labels.zone)
+    return pd.DataFrame(flat, index=pd.Index(t, name="t") if index is None else index)

@@ -1,20 +1,25 @@
-"""Answers with an entry for each time: the smoothed signal, forecasts, and the history of the best γ."""
+"""Answers with an entry for each time: the smoothed signal, and the history of the best γ."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gcvstream.contract.answers import Description, Params
+from gcvstream.contract.answers import Curve, Description, Notice, Params
 from gcvstream.contract.bank import Bank
-from gcvstream.contract.samples import NO_SAMPLES, Rows, Samples
+from gcvstream.contract.samples import Rows, Samples
 from gcvstream.errors import InvalidError
+from gcvstream.estimation import frames
 from gcvstream.estimation.state import State
+from gcvstream.estimation.surprise import surprise_of
 from gcvstream.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -35,6 +40,13 @@ class Series:
     gamma: float | None
     params: Params
     jump: NDArray[np.bool_] | None = None
+    trend: Array | None = None
+    """The value without its cycles, where the stream has or may find some."""
+    expected: Array | None = None
+    expected_sd: Array | None = None
+    """In a forecast: of a new reading, where `value` and `sd` are of the signal."""
+    warnings: tuple[Notice, ...] = ()
+    _labels: frames.Labels = field(default=frames.Labels(), repr=False)
 
     def __getitem__(self, rows: Rows) -> Series:
         return replace(self, **{name: column[rows] for name, column in self.columns().items()})
@@ -46,9 +58,13 @@ class Series:
         so_far = np.cumsum(self.jump)[rows]
         return replace(self[rows], jump=np.append(self.jump[rows[0]], np.diff(so_far) > 0))
 
+    def to_frame(self) -> pd.DataFrame:
+        """The columns as a pandas frame, on an index of the times."""
+        return frames.to_frame(self.columns(), None, self._labels)
+
     def columns(self) -> dict[str, Any]:
         """The columns that this series has, by name."""
-        names = ("t", "y", "value", "sd", "state", "state_sd", "outlier", "jump")
+        names = ("t", "y", "value", "sd", "state", "state_sd", "outlier", "jump", "trend", "expected", "expected_sd")
         return {name: column for name in names if (column := getattr(self, name)) is not None}
 
 
@@ -89,53 +105,37 @@ class Span:
 
     def smooth(self, samples: Samples, gamma: float | None = None) -> tuple[Series, Description]:
         """For this span's samples, which may have gained missing ones: the series, and how it was tuned."""
-        bank = self.end.current
+        return self._smooth(samples, gamma)[:2]
+
+    def expected(self, gamma: float | None = None) -> Series:
+        """For samples that are still to come: `smoothed`, with what a reading at each would be."""
+        series, tuned, curve = self._smooth(self.samples, gamma)
+        plain = series.value.copy(), np.hypot(series.sd, math.nan if tuned.noise_sd is None else tuned.noise_sd)
+        expected, expected_sd = plain if curve.expected is None else curve.expected
+        return replace(series, expected=expected, expected_sd=expected_sd)
+
+    def _smooth(self, samples: Samples, gamma: float | None) -> tuple[Series, Description, Curve]:
+        bank, definition = self.end.current, self.end.definition
         index = None if gamma is None else bank.scores().nearest(gamma)
         curve = self.before.smooth(samples, bank, index)
         tuned, (value, sd) = curve.tuning or bank.describe(index), curve.signal
         state, state_sd = (None, None) if curve.static else curve.states
         columns = samples.t, samples.y, value, sd, state, state_sd, curve.outlier
-        return Series(*columns, tuned.gamma, tuned.params, curve.jump), tuned
+        labels = frames.Labels(self.end.clock.kind == "date", definition.model.continuous)
+        return Series(*columns, tuned.gamma, tuned.params, curve.jump, curve.trend, _labels=labels), tuned, curve
 
     def history(self, rows: NDArray[np.intp]) -> dict[str, Array]:
         """At each of these rows, ascending: the best γ and the filtered value given the samples up to it."""
-        gamma, value, bandwidth = np.empty((3, len(rows)))
-        bank, taken = self.before, 0
+        gamma, value, bandwidth, surprise = np.empty((4, len(rows)))
+        bank, taken, definition = self.before, 0, self.end.definition
         for k, row in enumerate(rows.tolist()):
             before = bank.advance(self.samples[taken:row]) if row > taken else bank
             sample, taken = self.samples[row : row + 1], row + 1
             bank = before.advance(sample)
             tuned, value[k] = bank.describe(), before.smooth(sample, bank).signal[0, 0]
             gamma[k], bandwidth[k] = tuned.gamma or math.nan, tuned.bandwidth or math.nan
+            found = tuned.surprise if definition.auto else surprise_of(sample, before, definition)
+            surprise[k] = math.nan if found is None or sample.has_missing() else found
         columns = {"t": self.samples.t[rows], "y": self.samples.y[rows], "gamma": gamma, "value": value}
         # The leading order changes under `auto`, and γ of different orders cannot be compared.
-        return columns | {"bandwidth": bandwidth} if self.end.definition.auto else columns
-
-
-def forecast(state: State, steps: int, step: float | None = None, gamma: float | None = None) -> Series:
-    """The signal at `steps` times after the newest sample."""
-    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
-        raise InvalidError(f"steps must be a whole number from 1, not {steps!r}")
-    if step is not None and not 0 < step < math.inf:
-        raise InvalidError(f"step must be a positive number, not {step!r}")
-    model, tail, newest = state.definition.model, state.tail, state.newest
-    ahead = NO_SAMPLES
-    if newest is not None:
-        usual = state.clock.step(state.definition) or _recent_step(state)
-        if step is not None and step != usual and not model.continuous:
-            raise InvalidError(f"this model moves one sample at a time, so step can only be dt ({usual:g})")
-        with np.errstate(over="ignore"):
-            ahead = model.ahead(tail, newest + (step or usual) * np.arange(1.0, steps + 1))
-    series = Span(state.current, ahead, state).smoothed(gamma)
-    overflowed = series.gamma is not None and not np.isfinite(series.sd).all()
-    if overflowed or not np.isfinite(series.t).all():
-        raise InvalidError("a forecast this far ahead overflows; ask for fewer steps or a shorter step")
-    return series
-
-
-def _recent_step(state: State) -> float:
-    """The median interval in the tail; or, if that holds one time only, the bank's usual one."""
-    steps = np.diff(state.tail.t)
-    if (steps > 0).any():
-        return float(np.median(steps[steps > 0]))
-    return state.current.describe().interval or 1.0
+        return columns | {"surprise": surprise} | ({"bandwidth": bandwidth} if definition.auto else {})

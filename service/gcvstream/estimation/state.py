@@ -13,13 +13,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gcvstream.contract.answers import Curve, known
+from gcvstream.contract.answers import Curve, Description, known
 from gcvstream.contract.bank import Bank, prefixed, unprefixed
 from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.errors import FilterOverflowError, LateSampleError, SampleError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Estimate, Point, new_estimate, new_point
+from gcvstream.estimation.surprise import surprise_of
 from gcvstream.estimation.write import Write, place
 from gcvstream.numerics.arrays import Array
 
@@ -41,6 +42,8 @@ class State:
     settled: Bank
     tail: Samples
     _current: Bank | None = field(default=None, repr=False)
+    _previous: Bank | None = field(default=None, repr=False)
+    """The bank before the newest sample, until an estimate has used it."""
 
     @staticmethod
     def start(definition: Definition, clock: Clock | None = None) -> State:
@@ -124,7 +127,8 @@ class State:
         # The bank after the old tail is a head start, unless replaying the new tail is less work.
         head_start = follows and count < len(tail.t)
         current = self._current.advance(samples) if head_start and self._current is not None else None
-        return State(self.definition, clock, self.seq + count, settled, tail, current)
+        previous = self._current if count == 1 and head_start else None
+        return State(self.definition, clock, self.seq + count, settled, tail, current, previous)
 
     def estimate(self) -> Estimate:
         """Raises `FilterOverflowError` if the samples have taken the filters out of range."""
@@ -147,7 +151,14 @@ class State:
             filtered,
             smoothed,
             tuned.warnings,
+            self._surprise(tuned) if self.seq else None,
         )
+
+    def _surprise(self, tuned: Description) -> float | None:
+        previous, self._previous = self._previous, None
+        if self.definition.auto:
+            return None if math.isnan(self.tail.y.item(-1)) else tuned.surprise
+        return surprise_of(self.tail[-1:], previous or self.settled.advance(self.tail[:-1]), self.definition)
 
     def _point(self, curve: Curve, row: int) -> Point:
         t, (state, state_sd) = self.tail.t.item(row), curve.states[:, row].tolist()
@@ -160,7 +171,8 @@ class State:
         if curve.static and row != -1:
             return Point(t, value, sd, None, None)
         step_sd = None if curve.step_sd is None else tuple(map(known, curve.step_sd.tolist()))
-        return new_point(t, value, sd, tuple(state), tuple(state_sd), step_sd)
+        trend = None if curve.trend is None else known(curve.trend.item(row))
+        return new_point(t, value, sd, tuple(state), tuple(state_sd), step_sd, trend)
 
     def save(self) -> dict[str, Array]:
         """The settled bank and the tail, as named arrays."""

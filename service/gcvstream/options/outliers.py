@@ -59,8 +59,9 @@ class OutlierBank:
 
     def smooth(self, samples: Samples, end: OutlierBank, index: int | None = None) -> Curve:
         kept, rows, _, _ = self._sift(samples, hasty=True)
-        states = self.decided.smooth(kept, end.whole, index).states
-        return Curve(states[:, self.waiting :], None, False, rows[3, self.waiting :].astype(np.bool_))
+        curve = self.decided.smooth(kept, end.whole, index).after(self.waiting)
+        curve.outlier = rows[3, self.waiting :].astype(np.bool_)
+        return curve
 
     def save(self) -> dict[str, Array]:
         t, y, w = self.judge[WAITING:].reshape(-1, 3)[: self.waiting].T

@@ -53,7 +53,16 @@ class UnfoldedBank:
         unfolded, offsets, _ = self._unfold(samples)
         curve = self.inner.smooth(unfolded, end.inner, index)
         fold(curve.states[0], self.period or 0.0, offsets)
+        if curve.expected is not None:
+            curve.expected[0] = self._folded(curve.expected[0], offsets)
+        if curve.trend is not None:
+            curve.trend = self._folded(curve.trend, offsets)
         return curve
+
+    def _folded(self, values: Array, offsets: Array) -> Array:
+        column = np.array(values[:, None], order="C")
+        fold(column, self.period or 0.0, offsets)
+        return column[:, 0]
 
     def save(self) -> dict[str, Array]:
         return {"tracks": self.tracks, **prefixed("unfolded", self.inner.save())}

@@ -91,7 +91,7 @@ class WindowBank:
 
         states = recent.states if recent.static else joined(curve.states, recent.states)
         signal = None if recent.values is None else joined(curve.signal, recent.signal)
-        return replace(recent, states=states, values=signal)
+        return replace(recent, states=states, values=signal, expected=None)
 
     def save(self) -> dict[str, Array]:
         old = prefixed("old", self.old.save()) if self._young_start else {}

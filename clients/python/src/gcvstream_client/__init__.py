@@ -5,6 +5,7 @@ from gcvstream_client.blocking import Client, Stream
 from gcvstream_client.definition import FIR, Candidate, Definition, Range, Spline, StateSpace
 from gcvstream_client.errors import GcvError
 from gcvstream_client.replies import (
+    Crossing,
     Deleted,
     Estimate,
     Event,
@@ -27,6 +28,7 @@ __all__ = [
     "AsyncStream",
     "Candidate",
     "Client",
+    "Crossing",
     "Definition",
     "Deleted",
     "Estimate",

@@ -89,6 +89,7 @@ class AsyncStream:
     estimate = _method(StreamPlans.estimate)
     smoothed = _method(StreamPlans.smoothed)
     forecast = _method(StreamPlans.forecast)
+    crossing = _method(StreamPlans.crossing)
     history = _method(StreamPlans.history)
     scores = _method(StreamPlans.scores)
     samples = _method(StreamPlans.samples)

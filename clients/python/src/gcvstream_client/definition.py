@@ -69,9 +69,9 @@ class Definition(TypedDict, total=False):
     model: Spline | StateSpace | FIR
     gamma: Row | Range | None
     bandwidth: Row | Range | None
-    dt: float | None
+    dt: float | str | None
     time: Literal["date", "number"] | None
-    max_gap: float | None
+    max_gap: float | str | None
     lag: int
     retain: int
     steady_state: bool
@@ -83,3 +83,4 @@ class Definition(TypedDict, total=False):
     wrap: float | None
     counter: bool
     auto: bool
+    period: float | str | Sequence[float | str] | None

@@ -10,10 +10,22 @@ from gcvstream_client.definition import Array, Definition, Matrix, Row
 from gcvstream_client.encoding import encode, plain
 from gcvstream_client.errors import GcvError
 from gcvstream_client.exchange import Plan, Service
-from gcvstream_client.replies import Estimate, History, Receipt, Samples, Scores, Series, SteadyState, StreamInfo
+from gcvstream_client.replies import (
+    Crossing,
+    Estimate,
+    History,
+    Receipt,
+    Samples,
+    Scores,
+    Series,
+    SteadyState,
+    StreamInfo,
+)
 from gcvstream_client.sending import Sending
 
 Time: TypeAlias = float | str | date | timedelta | Array
+Length: TypeAlias = float | str | timedelta
+"""For a stream of dates, text such as "90s", "1h" or "7d" will do."""
 Numbers: TypeAlias = float | Iterable[float | None] | Array | None
 
 _LONGEST_PAGE = 1000
@@ -125,16 +137,18 @@ class StreamPlans:
         return Estimate.from_json((yield from self._read("estimate")))
 
     def smoothed(
-        self, *, gamma: float | None = None, step: float | timedelta | None = None, **selection: Unpack[Selection]
+        self, *, gamma: float | None = None, step: Length | None = None, **selection: Unpack[Selection]
     ) -> Plan[Series]:
         """The signal given all data: at the best γ or the nearest to `gamma`, at each sample or `step` apart."""
         return Series.from_json((yield from self._read("smoothed", gamma=gamma, step=step, **selection)))
 
-    def forecast(
-        self, steps: int = 16, step: float | timedelta | None = None, *, gamma: float | None = None
-    ) -> Plan[Series]:
+    def forecast(self, steps: int = 16, step: Length | None = None, *, gamma: float | None = None) -> Plan[Series]:
         """The signal at `steps` times after the newest sample, `step` apart (by default, as samples come)."""
         return Series.from_json((yield from self._read("forecast", steps=steps, step=step, gamma=gamma)))
+
+    def crossing(self, level: float, within: Length | None = None) -> Plan[Crossing]:
+        """When the forecast first reaches a level, looking `within` so long of the newest sample."""
+        return Crossing.from_json((yield from self._read("crossing", level=level, within=within)))
 
     def history(self, **selection: Unpack[Selection]) -> Plan[History]:
         """At each sample, the best γ and the filtered value given only the samples up to it."""

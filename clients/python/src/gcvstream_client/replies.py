@@ -42,6 +42,8 @@ class Point(Reply):
     state_sd: Column | None = None
     step_sd: Column | None = None
     """For `fir`: the standard deviation of the step response, tap by tap."""
+    trend: float | None = None
+    """The value without its cycles, for a stream that has some or looks for them."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,10 @@ class Notice(Reply):
     code: str
     detail: str
     fix: Definition | None = None
+
+
+def _notices(documents: list[Any]) -> list[Notice]:
+    return list(map(Notice.from_json, documents))
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,9 @@ class Estimate(_OfStream):
     noise_sd: float | None
     filtered: Point | None = field(metadata=_read_by(Point.from_json))
     smoothed: Point | None = field(metadata=_read_by(Point.from_json))
-    warnings: list[Notice] = field(metadata=_read_by(lambda notices: list(map(Notice.from_json, notices))))
+    warnings: list[Notice] = field(metadata=_read_by(_notices))
+    surprise: float | None = field(default=None, kw_only=True)
+    """How far the newest reading lay from its prediction, signed, in standard deviations of that prediction."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +160,24 @@ class Series(_OfStream):
     outlier: list[bool] | None = None
     jump: list[bool] | None = None
     """With `auto`: true of the first row after each step in the value."""
+    trend: Column | None = None
+    expected: Column | None = None
+    expected_sd: Column | None = None
+    """In a forecast: of a new reading, where `value` and `sd` are of the signal."""
+    warnings: list[Notice] | None = field(default=None, metadata=_read_by(_notices))
+
+
+@dataclass(frozen=True)
+class Crossing(_OfStream):
+    """When the forecast first reaches `level`, and when the edges of its 95% band do. None is not `within` the span."""
+
+    time: TimeKind | None
+    level: float
+    within: float
+    t: float | None
+    earliest: float | None
+    latest: float | None
+    warnings: list[Notice] = field(metadata=_read_by(_notices))
 
 
 @dataclass(frozen=True)
@@ -165,6 +191,7 @@ class History(_OfStream):
     value: Column
     bandwidth: Column | None = None
     """With `auto`, whose γ changes its meaning with the leading order."""
+    surprise: Column | None = None
 
 
 @dataclass(frozen=True)

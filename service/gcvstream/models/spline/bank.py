@@ -114,35 +114,33 @@ class SplineBank:
         candidate, position = divmod(index, scores.gammas)
         gamma, noise_variance = end.grid.scaled.item(position), scores.noise_variance(index)
         if self.grid.interval == end.grid.interval and self.tally.item(COUNT):
-            result = self._smooth(samples, self.tally, candidate, position, gamma, noise_variance)
-        else:
-            result = self._smooth_from_start(samples, end, candidate, gamma, noise_variance)
-        return Curve(result)
+            return self._smooth(samples, self.tally, candidate, position, gamma, noise_variance)
+        return self._smooth_from_start(samples, end, candidate, gamma, noise_variance)
 
     def _smooth(
         self, samples: Samples, tally: Array, candidate: int, position: int, gamma: float, noise_variance: float
-    ) -> Array:
+    ) -> Curve:
         (smooth, width), t = self.grid.kernels.smoothers[candidate], samples.t
         trail, result = np.empty((len(t), width)), np.empty((2, len(t), self.grid.order))
         y, w = samples.y, samples.weights
         smooth(self.filters, tally, candidate, position, gamma, noise_variance, t, y, w, trail, result)
-        return result
+        return Curve(result, expected=trail[:, 1:3].T) if candidate else Curve(result)
 
     def _smooth_from_start(
         self, samples: Samples, end: SplineBank, candidate: int, gamma: float, noise_variance: float
-    ) -> Array:
+    ) -> Curve:
         """For a γ that this bank does not hold. It has then seen nothing, or still has all that it saw."""
         seen = self.opening or NO_SAMPLES
         tally = end.tally.copy()
         tally[COUNT] = tally[TIMES] = tally[DIFFERING] = 0
-        return self._smooth(seen.followed_by(samples), tally, candidate, 0, gamma, noise_variance)[:, len(seen) :]
+        return self._smooth(seen.followed_by(samples), tally, candidate, 0, gamma, noise_variance).after(len(seen))
 
     def _follow_data(self, samples: Samples, end: SplineBank) -> Curve:
         """The curve while γ is unknown: through the data, and NaN wherever they do not fix it."""
         if self.opening is None and self.tally[COUNT]:
-            state, spread = self._smooth(samples, self.tally, 0, 0, self.grid.scaled.item(0), 1.0)
+            state, spread = self._smooth(samples, self.tally, 0, 0, self.grid.scaled.item(0), 1.0).states
         else:
-            state, spread = self._smooth_from_start(samples, end, 0, _INTERPOLATING, 1.0)
+            state, spread = self._smooth_from_start(samples, end, 0, _INTERPOLATING, 1.0).states
         fixed = spread[:, 0] < math.sqrt(_FIXED_BY_DATA)
         if end.tally[TIMES] < self.grid.order:
             state[:, 1:] = state[~fixed, 0] = np.nan

@@ -45,17 +45,17 @@ class CorrelatedNoise:
     rho: Number
 
     @property
-    def _white_share(self) -> Number:
+    def white_share(self) -> Number:
         return WHITE * (1.0 - self.rho)
 
     def start(self, order: int, gamma: Number) -> Belief:
-        return Belief.ignorant(order, [gamma * (1.0 - self._white_share)])
+        return Belief.ignorant(order, [gamma * (1.0 - self.white_share)])
 
     def over(self, h: Number) -> Prediction:
         # e = φ e + fresh noise, with φ = ρ^h. By way of 1 - φ, 1 - φ² stays accurate for a tiny step.
         exponent = h * log(self.rho)
         lost = where(exponent < UNCORRELATED, 1.0, -expm1(exponent))
-        phi, renewed = 1.0 - lost, lost * (2.0 - lost) * (1.0 - self._white_share)
+        phi, renewed = 1.0 - lost, lost * (2.0 - lost) * (1.0 - self.white_share)
 
         def predict(belief: Belief, gamma: Number) -> None:
             step.predict(belief, h)
@@ -65,7 +65,7 @@ class CorrelatedNoise:
 
     def measure(self, belief: Belief, gamma: Number, y: Number, variance: Number) -> tuple[Number, Number]:
         R, D, z = belief.R, belief.D, belief.z
-        c, white = sqrt(variance), gamma * (variance * self._white_share)
+        c, white = sqrt(variance), gamma * (variance * self.white_share)
         # Less the value's equation, the reading speaks of e alone: difference = link e + an error of variance `spread`.
         difference, link, spread = y - z[1], c - R[1][0], D[1] + white
         v, s = difference - link * z[0], link * link * D[0] + spread

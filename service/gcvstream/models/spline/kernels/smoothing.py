@@ -7,6 +7,7 @@ backward recursion, this subtracts no variances of the signal.
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 
 from gcvstream.models.spline.kernels.layout import LANES, RHO, Form, correlated_rows, white_rows
 from gcvstream.models.spline.kernels.noise import CorrelatedNoise, Noise, WhiteNoise
@@ -29,6 +30,9 @@ from gcvstream.numerics.lanes import Cells, Lanes
 from gcvstream.numerics.symbols import Index, Number, Real, Whole
 from gcvstream.numerics.tracing import Variable, loop, scratch, when
 
+Moments = tuple[Number, Number]
+"""A mean and a variance."""
+
 
 def trail_width(form: Form) -> int:
     """The numbers in a belief, and one more for the value that was taken."""
@@ -45,6 +49,7 @@ def smooth(
 
     If the tally counts no sample, the filter is not read and any γ will do. `trail` is room for a belief a sample.
     `result`, of shape (2, samples, order), receives the states and their standard deviations in the user's units.
+    In correlated noise, columns 1 and 2 of `trail` end up with the same for a new reading.
     """
     column, rows = filters[position // LANES, Lanes(position % LANES, 1)], white_rows(form.order)
     noise: Noise = WhiteNoise()
@@ -65,7 +70,10 @@ def smooth(
 
     for k, later in _Pass(noise, gamma, prior, tally).through(loop(count - 1, -1, -1), t, taken, w, after=False):
         earlier = prior.holding([trail[k, i] for i in range(1, trail_width(form))])
-        for i, (mean, variance) in enumerate(_join(earlier, later, prior)):
+        states, reading = _join(earlier, later, prior)
+        if isinstance(noise, CorrelatedNoise):
+            trail[k, 1], trail[k, 2] = reading[0] + tally[ORIGIN], sqrt(reading[1] + gamma * noise.white_share) * scale
+        for i, (mean, variance) in enumerate(states):
             unit = (1.0 / tally[INTERVAL]) ** i
             result[0, k, i] = mean * unit + (0.0 if i else tally[ORIGIN])
             result[1, k, i] = sqrt(variance) * scale * unit
@@ -126,8 +134,8 @@ class _Pass:
             yield k, here.belief if after else before
 
 
-def _join(earlier: Belief, later: Belief, prior: Belief) -> list[tuple[Number, Number]]:
-    """The mean and variance of each state: least squares on both beliefs' equations, through Givens rotations."""
+def _join(earlier: Belief, later: Belief, prior: Belief) -> tuple[list[Moments], Moments]:
+    """Of each state, and of the value plus its noise: least squares on both beliefs' equations, by Givens rotations."""
     R, z, W, first = earlier.R, earlier.z, [1.0 / D for D in earlier.D], earlier.first
     if first:
         # Both beliefs include the noise's prior, which must count once. Each knows at least that much, so the
@@ -152,7 +160,9 @@ def _join(earlier: Belief, later: Belief, prior: Belief) -> list[tuple[Number, N
     inverse: list[list[Number]] = []
     for i, row in enumerate(R):
         inverse.append([*(-sum(row[k] * inverse[k][j] for k in range(j, i)) for j in range(i)), 1.0])
-    return [
-        (sum(a * z[j] for j, a in enumerate(row)), sum(a * a * (1.0 / W[j]) for j, a in enumerate(row)))
-        for row in inverse[first:]
-    ]
+
+    def moments(row: list[Number]) -> Moments:
+        return sum(a * z[j] for j, a in enumerate(row)), sum(a * a * (1.0 / W[j]) for j, a in enumerate(row))
+
+    reading = [sum(column) for column in zip_longest(*inverse[: first + 1], fillvalue=0.0)]
+    return [moments(row) for row in inverse[first:]], moments(reading)

@@ -1,0 +1,36 @@
+"""How far a reading lay from what the bank before it expected."""
+
+import math
+
+import numpy as np
+
+from gcvstream.contract.bank import Bank
+from gcvstream.contract.samples import Samples
+from gcvstream.contract.scoring import ROUNDING
+from gcvstream.estimation.definition import Definition
+
+_NO_VALUE = np.array([math.nan])
+# A reading of this weight moves no estimate.
+_WEIGHTLESS = np.array([1e-30])
+# Where there has been no noise at all, a reading is measured against this. It keeps the answer finite.
+_LEAST_SD = 1e-150
+
+
+def surprise_of(sample: Samples, before: Bank, definition: Definition) -> float | None:
+    """Signed, in standard deviations of the prediction; None without a value, or while `before` cannot choose γ."""
+    y, scores = sample.y.item(), before.scores()
+    if scores.best is None or math.isnan(y):
+        return None
+    # A counter's prediction starts again if the reading does, so the bank must see the reading.
+    value, extras = (sample.y, {"w": _WEIGHTLESS}) if definition.counter else (_NO_VALUE, sample.extras)
+    curve, noise = before.smooth(Samples(sample.t, value, extras), before), scores.noise_variance(scores.best)
+    weight = 1.0 if "w" not in sample.extras or math.isnan(sample.weights.item()) else sample.weights.item()
+    if curve.expected is None:
+        mean, sd = (curve.states[:, 0, 0] if curve.values is None else curve.values[:, 0]).tolist()
+        sd = math.hypot(sd, math.sqrt(noise / weight))
+    else:
+        # Of a prediction in correlated noise, most of the doubt is the noise's.
+        mean, sd = curve.expected.item(0, 0), curve.expected.item(1, 0) / math.sqrt(weight)
+    miss = y - mean if definition.wrap is None else math.remainder(y - mean, definition.wrap)
+    surprise = miss / max(sd, ROUNDING * abs(mean), _LEAST_SD)
+    return surprise if math.isfinite(surprise) else None
