@@ -1,5 +1,5 @@
 export { Client, Stream } from "./client.js";
-export type { CreateOptions, ForecastOptions, Selection, SmoothedOptions } from "./client.js";
+export type { CreateOptions, CrossingOptions, ForecastOptions, Length, Selection, SmoothedOptions } from "./client.js";
 export type { Columns, Sample, Time } from "./batch.js";
 export type * from "./definition.js";
 export { GcvError } from "./errors.js";

@@ -16,6 +16,7 @@ from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Scores
 from gcvstream.estimation.forecasting import forecast
 from gcvstream.estimation.series import Series, Span
+from gcvstream.estimation.state import State
 from gcvstream.estimation.steady import fastest_start
 from gcvstream.estimation.write import Write, make_write
 from gcvstream.numerics.arrays import Array
