@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import time
@@ -6,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import yaml
 from statsmodels.datasets import co2
 
 from tests.support.stream import ok
@@ -51,3 +53,18 @@ def test_the_telegraf_output_is_one_that_the_server_takes(server, stream):
     line = f"{stream.name},cpu=cpu-total,host=a usage_user=2.5,usage_system=1 {time.time_ns()}"
     reply = server.http.post("/api/v2/write", params=query, content=line, headers={"Authorization": "Token none"})
     assert (reply.status_code, reply.headers["gcvstream-accepted"]) == (204, "2")
+
+
+def test_the_alerting_rules_pass_their_tests_and_use_gauges_that_the_scrapes_give(server, stream):
+    folder = EXAMPLES / "prometheus"
+    for command in (["check", "config", "prometheus.yml"], ["test", "rules", "rules_test.yml"]):
+        result = subprocess.run(["promtool", *command], cwd=folder, capture_output=True, text=True, check=False)
+        assert result.returncode == 0, result.stdout + result.stderr
+
+    stream.define({"time": "date"})
+    stream.send({"t": 3600 * np.arange(50), "y": 40 + np.arange(50) + np.random.default_rng(0).normal(0, 0.1, 50)})
+    query = yaml.safe_load((folder / "prometheus.yml").read_text())["scrape_configs"][1]["params"]
+    given = re.findall(
+        r"^(\w+)\{stream=", server.http.get("/metrics", params=query | {"prefix": stream.name}).text, re.M
+    )
+    assert set(re.findall(r"gcvstream_\w+", (folder / "rules.yml").read_text())) <= set(given)

@@ -91,10 +91,14 @@ def test_a_real_prometheus_scrapes_a_stream_whatever_its_name(tmp_path, server, 
         finally:
             prometheus.kill()
     assert {found["metric"]["stream"] for found in series} == {name}
-    assert {found["metric"]["__name__"]: float(found["value"][1]) for found in series} == pytest.approx(
+    gauges = {found["metric"]["__name__"]: float(found["value"][1]) for found in series}
+    assert 0 < gauges.pop("gcvstream_stream_age_seconds") < 120
+    assert gauges == pytest.approx(
         {
             "gcvstream_stream_value": estimate["filtered"]["value"],
             "gcvstream_stream_slope": estimate["filtered"]["state"][1],
             "gcvstream_stream_noise_sd": estimate["noise_sd"],
+            "gcvstream_stream_sd": estimate["filtered"]["sd"],
+            "gcvstream_stream_surprise": estimate["surprise"],
         }
     )

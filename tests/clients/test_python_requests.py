@@ -59,6 +59,8 @@ def test_reads_give_what_the_routes_give(connect, server, stream):
     )
     assert given(remote.history(last=30, max_points=10)) == stream.get("history", last=30, max_points=10)
     assert given(remote.forecast(3, timedelta(seconds=2))) == stream.get("forecast", steps=3, step=2)
+    found = stream.get("crossing", level=0.5, within=100)
+    assert remote.crossing(0.5, within=100).earliest == found["earliest"] > 0
     assert given(remote.samples(start=np.float32(10), end=50)) == stream.get("samples", **between)
 
 

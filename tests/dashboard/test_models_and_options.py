@@ -1,5 +1,7 @@
 """What the page shows for each model and option, and how it changes a definition."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -109,3 +111,20 @@ def test_a_warning_turns_on_auto_which_marks_outliers_and_breaks_the_curve_at_a_
     expect(tab.button("Keep as floor")).to_be_hidden()
     tab.button("Settings").click()
     expect(tab.page.get_by_role("dialog").get_by_label("Outliers")).to_be_disabled()
+
+
+def test_a_cycle_shows_its_trend_and_a_typed_level_its_crossing(tab, stream):
+    hours = np.arange(24 * 14.0)
+    y = 40 + 0.05 * hours + 3 * (hours % 24 > 12) + np.random.default_rng(0).normal(0, 0.2, len(hours))
+    stream.define({"auto": True, "time": "date"})
+    stream.send({"t": 1.7e9 + 3600 * hours, "y": y})
+    tab.open(stream)
+    trend = np.array(tab.trace("signal", "Trend")["y"][48:], float)
+    assert np.nanmax(np.abs(np.diff(trend))) < 0.5
+    assert len(tab.traces("signal", "Reading")) == 2
+
+    tab.page.get_by_label("When does it reach").fill("63")
+    assert tab.trace("signal", "Level", "t.y[0] === 63")
+    expect(tab.page.locator(".level output")).to_contain_text("2023-12-0")
+    stream.send({"t": 1.7e9 + 3600 * len(hours), "y": 500})
+    expect(tab.figure("Surprise")).to_have_text(re.compile(r"^\+\d{3,4}sd$"))

@@ -3,7 +3,7 @@
 import { rateUnit, significant } from "../shell/format.js";
 import { asText, axis, faded } from "./plot.js";
 import { timeScale } from "./scales.js";
-import { banded, line, rangeOf, usualReach } from "./traces.js";
+import { banded, line, rangeOf, SDS_IN_95_PERCENT, usualReach } from "./traces.js";
 
 const DERIVATIVES = [null, "Slope", "Second derivative", "Third derivative"];
 // Heights, against that of a lower panel.
@@ -27,12 +27,12 @@ export function statePanels(estimate, { model }) {
 }
 
 /** `series` is what `loadSeries` gave. `layers` says which kinds of mark are switched on. */
-export function signalFigure({ series, history, panels, layers }, ink, width) {
+export function signalFigure({ series, history, panels, layers, level }, ink, width) {
   const { estimate, definition, range } = series;
   const time = timeScale(estimate);
   const curves = placedCurves(series, layers, time);
   const plots = [
-    mainPanel(series, layers.filtered && history, curves, layers, time, ink),
+    mainPanel(series, layers.filtered && history, curves, { ...layers, level }, time, ink),
     ...panels.map((panel) => statePanel(panel, curves, ink)),
   ];
   const titles = [
@@ -81,7 +81,7 @@ function placedCurves({ curve, preview, forecast }, layers, time) {
 
 /** The forecast, drawn from the curve's last point so that no gap opens between them. */
 function continuing(curve, forecast) {
-  const names = ["t", "value", "sd", "state", "state_sd"].filter((name) => forecast[name]);
+  const names = ["t", "value", "sd", "state", "state_sd", "trend"].filter((name) => forecast[name]);
   return Object.fromEntries(names.map((name) => [name, [...curve[name].slice(-1), ...forecast[name]]]));
 }
 
@@ -101,11 +101,14 @@ function curveTraces({ curve, preview, forecast }, name, ink) {
   ];
 }
 
-function mainPanel({ smoothed, thinned, definition }, history, curves, layers, time, ink) {
+function mainPanel({ smoothed, thinned, definition, forecast }, history, curves, layers, time, ink) {
   const { wrap } = definition;
   const angles = mapCurves(curves, (curve) => ({ ...curve, wrap }));
   const kept = smoothed.y.map((y, row) => (smoothed.outlier?.[row] ? null : y));
-  const range = rangeOf([...(layers.samples ? kept : []), ...valuesOf(curves)], usualReach(curves.curve.sd) / 2);
+  const range = rangeOf(
+    [...(layers.samples ? kept : []), ...valuesOf(curves), layers.level],
+    usualReach(curves.curve.sd) / 2,
+  );
   const x = smoothed.t.map(time.place);
   const filtered = history && {
     x: history.t.map(time.place),
@@ -118,6 +121,9 @@ function mainPanel({ smoothed, thinned, definition }, history, curves, layers, t
     layers.samples && smoothed.outlier && outlierTrace(x, smoothed, range, ink),
     curves.curve.jump && jumpTrace(curves.curve, ink),
     filtered && line(filtered, "Filtered", faded(ink.filtered, 0.85), { width: 1 }),
+    hasCycle(curves.curve) && trendTrace(angles, ink),
+    ...(layers.forecast && forecast ? readingTraces(forecast, time, wrap, ink) : []),
+    layers.level !== null && levelTrace(layers.level, [x[0], (curves.forecast ?? curves.curve).x.at(-1)], ink),
     ...curveTraces(angles, definition.model.kind === "fir" ? "Fitted" : "Smoothed", ink),
   ];
   return { traces: traces.filter(Boolean), range };
@@ -127,6 +133,34 @@ function mainPanel({ smoothed, thinned, definition }, history, curves, layers, t
 function jumpsAt(times, { t, jump }) {
   const jumps = jump ? t.filter((_, row) => jump[row]) : [];
   return times.map((time, row) => jumps.some((each) => times[row - 1] < each && each <= time));
+}
+
+export function hasCycle({ trend, value }) {
+  return Boolean(trend?.some((each, row) => each !== value[row]));
+}
+
+/** The signal beneath its cycles, carried on through the forecast. */
+function trendTrace({ curve, forecast }, ink) {
+  const joined = (name) => [...curve[name], ...(forecast?.[name]?.slice(1) ?? [])];
+  return line({ ...curve, x: joined("x"), value: joined("trend"), sd: undefined }, "Trend", ink.text, { width: 1.2 });
+}
+
+/** The two edges between which 95% of new readings should fall. */
+function readingTraces({ t, expected, expected_sd }, time, wrap, ink) {
+  return [-1, 1].map((side) => {
+    const value = expected.map((each, row) => each + side * SDS_IN_95_PERCENT * expected_sd[row]);
+    const style = { width: 1, dash: "1px,3px" };
+    return {
+      ...line({ x: t.map(time.place), value, wrap }, "Reading", ink.forecast, style),
+      hovertemplate: null,
+      hoverinfo: "skip",
+    };
+  });
+}
+
+function levelTrace(level, x, ink) {
+  const style = { color: ink.bad, width: 1, dash: "6px,4px" };
+  return { name: "Level", type: "scatter", mode: "lines", x, y: [level, level], line: style, hoverinfo: "skip" };
 }
 
 function statePanel({ entry, title, factor }, curves, ink) {

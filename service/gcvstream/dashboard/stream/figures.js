@@ -31,6 +31,10 @@ export function describeCandidate(params) {
   return `order ${params.order}, ${kindOfNoise(params)} noise`;
 }
 
+function signedSurprise(surprise) {
+  return `${surprise > 0 ? "+" : ""}${significant(surprise, 2)}`;
+}
+
 function errorBar(sd) {
   return Number.isFinite(sd) ? `${plusMinus(sd)} (1 sd)` : "";
 }
@@ -53,6 +57,7 @@ function figuresOf(estimate, { model, auto }) {
     ["Value", measured(filtered?.value, filtered?.sd), "", errorBar(filtered?.sd)],
     isSpline && model.order > 1 && ["Slope", measured(slope?.value, slope?.sd), slope?.unit, errorBar(slope?.sd)],
     model.kind === "fir" && ["Gain", significant(gain), "", "the sum of the taps"],
+    ["Surprise", signedSurprise(estimate.surprise), "sd", "of the newest reading"],
     ["Noise", significant(estimate.noise_sd), "", noise],
     isSpline
       ? ["Bandwidth", span(estimate.bandwidth, dated), "", `γ ${significant(gamma)}`]

@@ -11,9 +11,12 @@ const FIR_HISTORY_POINTS = 40;
 const SPARSE = 150;
 const DENSE = 400;
 const FORECAST_POINTS = 24;
-// A forecast takes this share of the chart; a spline's says nothing beyond a few bandwidths.
+// A forecast takes this share of the chart; a plain spline's says little beyond two bandwidths.
 const FORECAST_SHARE = 0.08;
-const FORECAST_BANDWIDTHS = 5;
+const FORECAST_BANDWIDTHS = 2;
+// With `auto` or a cycle it is worth more room, and has more shape.
+const FAR_SHARE = 0.25;
+const FAR_POINTS = 240;
 
 /** The query that selects the samples of a view. */
 export function selectionOf({ from, to, last }) {
@@ -59,8 +62,9 @@ async function loadBest(read, { estimate, definition }, view) {
   return { estimate, definition, range, follows, thinned, curveQuery, forecastQuery, ...columns };
 }
 
-function forecastQueryOf({ gamma, bandwidth }, { dt }, width) {
+function forecastQueryOf({ gamma, bandwidth }, { dt, auto, period }, width) {
   if (gamma === null || !(width > 0)) return null;
+  if (auto || period) return { steps: FAR_POINTS, step: (FAR_SHARE * width) / FAR_POINTS };
   const reach = FORECAST_SHARE * width;
   if (bandwidth === null) return { steps: Math.min(Math.max(Math.round(reach / (dt ?? 1)), 2), 4 * FORECAST_POINTS) };
   return { steps: FORECAST_POINTS, step: Math.min(reach, FORECAST_BANDWIDTHS * bandwidth) / FORECAST_POINTS };

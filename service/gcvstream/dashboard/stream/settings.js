@@ -41,6 +41,15 @@ const SETTINGS = [
   choice("criterion", "Criterion", "What the best γ minimises", false, ["gcv", "GCV"], ["ml", "Likelihood"]),
   number("outliers", "Outliers", "Standard deviations, such as 4", true),
   number("window", "Window", "Score this many recent samples", false),
+  {
+    name: "period",
+    label: "Period",
+    hint: "Of each cycle, such as 1d, 7d",
+    forSplines: true,
+    text: true,
+    read: ({ period }) => period?.join(", ") ?? "",
+    change: (text) => ({ period: text ? text.split(",").map((each) => Number(each) || each.trim()) : null }),
+  },
   number("wrap", "Wrap", "The period of an angle, such as 360", true),
   choice("counter", "Counter", "A total that may restart from zero", true, [false, "No"], [true, "Yes"]),
   choice(
@@ -82,6 +91,7 @@ export function summaryOf({ definition, estimate }) {
     definition.criterion === "ml" && "by likelihood",
     outliers && `outliers beyond ${outliers} sd`,
     window && `window of ${counted(window)}`,
+    definition.period && `period ${definition.period.map((each) => span(each, estimate.time === "date")).join(", ")}`,
     wrap && `wraps at ${wrap}`,
     definition.counter && "counter",
     definition.steady_state && "steady state",
@@ -89,8 +99,12 @@ export function summaryOf({ definition, estimate }) {
   return parts.filter(Boolean).join(" · ");
 }
 
-function controlOf({ choices, read }, definition) {
+function controlOf({ choices, text, read }, definition) {
   const present = read(definition);
+  if (text) {
+    const element = h("input", { type: "text", placeholder: "none", value: present });
+    return { element, value: () => element.value.trim() };
+  }
   if (choices) {
     const element = select([...choices], present);
     return { element, value: () => [...choices.keys()][element.selectedIndex] };

@@ -2,9 +2,10 @@
 
 import { plot } from "../charts/plot.js";
 import { timeScale } from "../charts/scales.js";
-import { signalFigure, statePanels } from "../charts/signal.js";
+import { hasCycle, signalFigure, statePanels } from "../charts/signal.js";
 import { button, card, h, refiller, select, setText } from "../shell/dom.js";
 import { showsUtc, switchZone } from "../shell/preferences.js";
+import { levelControl } from "./level.js";
 import { rangeControls } from "./range.js";
 
 const PANELS_AT_ONCE = 4;
@@ -42,13 +43,16 @@ export function signalCard({ range, choose }, signal) {
     outliers: key("outliers", "Outliers"),
     jumps: key("jumps", "Jumps"),
     smoothed: key("smoothed", ""),
+    trend: key("trend", "Trend"),
     preview: key("preview", "Preview"),
     filtered: toggle("filtered", "Filtered"),
     forecast: toggle("forecast", "Forecast"),
   };
   keys.filtered.title = "The estimate at each time from the samples up to it";
+  keys.forecast.title = "The signal to come, in its band; the dotted lines hold 95% of new readings";
   const pager = h("span");
   const showPager = refiller(pager, (count) => count > PANELS_AT_ONCE && statePager(count));
+  const level = levelControl(draw, signal);
   const remark = h("span");
   const zone = button("", switchZone, { class: "link", title: "Switch between local time and UTC" });
   const legend = h("div", { class: "legend" }, Object.values(keys), pager);
@@ -76,6 +80,7 @@ export function signalCard({ range, choose }, signal) {
     keys.filtered.hidden = isFir;
     keys.outliers.hidden = !series.smoothed.outlier;
     keys.jumps.hidden = !series.curve.jump;
+    keys.trend.hidden = !hasCycle(series.curve);
     keys.preview.hidden = !series.preview;
     zone.hidden = series.estimate.time !== "date";
     legend.hidden = false;
@@ -84,12 +89,12 @@ export function signalCard({ range, choose }, signal) {
     setText(remark, remarkOn(series));
     showPager(all.length);
     chart.element.style.setProperty("--panels", panels.length);
-    chart.draw((ink, width) => signalFigure({ series, history, panels, layers }, ink, width));
+    chart.draw((ink, width) => signalFigure({ series, history, panels, layers, level: level.level() }, ink, width));
   }
 
   chart.element.tabIndex = 0;
   legend.hidden = zone.hidden = true;
-  const element = card("Signal", controls.element, legend, chart.element, h("footer", {}, remark, zone));
+  const element = card("Signal", controls.element, legend, chart.element, level.element, h("footer", {}, remark, zone));
   element.addEventListener("keydown", controls.onKey);
   addEventListener("restyle", draw, { signal });
 
@@ -98,6 +103,7 @@ export function signalCard({ range, choose }, signal) {
     showView: controls.show,
     show(series, history) {
       shown = { series, history };
+      level.show(series.estimate);
       draw();
     },
   };
