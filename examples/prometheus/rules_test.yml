@@ -3,6 +3,7 @@ rule_files: [rules.yml]
 
 tests:
   - name: an odd reading alerts while it is fresh, and a silence alerts after ten minutes
+    interval: 1m
     input_series:
       - { series: 'gcvstream_stream_surprise{job="gcvstream", stream="boiler"}', values: "0.4 -2.9 -400x20" }
       - { series: 'gcvstream_stream_age_seconds{job="gcvstream", stream="boiler"}', values: "0 0 0+60x20" }
@@ -22,6 +23,7 @@ tests:
             exp_annotations: { summary: boiler has had no sample for 18m 0s }
 
   - name: a disk alerts if it is full, or will be within a day
+    interval: 1m
     input_series:
       - { series: 'gcvstream_stream_value{job="gcvstream-disks", stream="disk.soon"}', values: "97x20" }
       - { series: 'gcvstream_stream_seconds_to_level{job="gcvstream-disks", stream="disk.soon"}', values: "7200x20" }

@@ -32,6 +32,7 @@ test("reads give what the routes give", async () => {
     "/smoothed?from=10&to=50&step=0.5&gamma=3": stream.smoothed({ from: 10, to: 50, step: 0.5, gamma: 3 }),
     "/history?last=30&max_points=10": stream.history({ last: 30, maxPoints: 10 }),
     "/forecast?steps=3&step=2": stream.forecast({ steps: 3, step: 2 }),
+    "/crossing?level=0.5&within=100": stream.crossing(0.5, { within: 100 }),
     "/samples?from=55": stream.samples({ from: 55 }),
   };
   for (const [route, reply] of Object.entries(routes)) {
