@@ -127,7 +127,7 @@ class State:
         # The bank after the old tail is a head start, unless replaying the new tail is less work.
         head_start = follows and count < len(tail.t)
         current = self._current.advance(samples) if head_start and self._current is not None else None
-        previous = self._current if count == 1 and head_start else None
+        previous = self._current if count == 1 and follows else None
         return State(self.definition, clock, self.seq + count, settled, tail, current, previous)
 
     def estimate(self) -> Estimate:
@@ -158,7 +158,9 @@ class State:
         previous, self._previous = self._previous, None
         if self.definition.auto:
             return None if math.isnan(self.tail.y.item(-1)) else tuned.surprise
-        return surprise_of(self.tail[-1:], previous or self.settled.advance(self.tail[:-1]), self.definition)
+        if previous is None:
+            previous = self.settled.advance(self.tail[:-1]) if len(self.tail) > 1 else self.settled
+        return surprise_of(self.tail[-1:], previous, self.definition)
 
     def _point(self, curve: Curve, row: int) -> Point:
         t, (state, state_sd) = self.tail.t.item(row), curve.states[:, row].tolist()
