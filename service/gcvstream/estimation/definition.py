@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gcvstream.contract.bank import Bank
 from gcvstream.contract.grid import Grid, Range
@@ -15,13 +15,17 @@ from gcvstream.contract.spec import FieldError, Flag, Number, Positive, Spec, Wh
 from gcvstream.errors import DefinitionError, quote
 from gcvstream.models.kinds import AnyModel
 from gcvstream.models.spline.model import Spline
+from gcvstream.options.cycles.bank import CycleBank
+from gcvstream.options.cycles.hindsight import CycleSeriesBank, OpeningCycleBank
+from gcvstream.options.cycles.layout import DAY, MOST_PERIODS, WEEK
+from gcvstream.options.cycles.learner import Learner, stored_bytes
 from gcvstream.options.outliers import OutlierBank
 from gcvstream.options.unfolded import UnfoldedBank
 from gcvstream.options.window import WindowBank
 
 TimeKind = Literal["date", "number"]
 
-_FOR_SPLINES = ("noise", "outliers", "wrap", "counter", "auto")
+_FOR_SPLINES = ("noise", "outliers", "wrap", "counter", "auto", "period")
 _CHOSEN_BY_AUTO = ("gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers")
 
 
@@ -62,6 +66,25 @@ class Definition(Spec):
     """For splines: the values are a running total that may restart from zero."""
     auto: Flag = False
     """For splines: find the smoothness, the kind of noise, spikes and jumps, with no other setting."""
+    period: tuple[Positive, ...] | None = None
+    """For splines: the length of a cycle, or of several, whose shape is learned. With `auto`, a stream of dates that
+    gives none tries a day and a week."""
+
+    @field_validator("period", mode="before")
+    @classmethod
+    def _one_period_or_several(cls, period: Any) -> Any:
+        return period if period is None or isinstance(period, list | tuple) else [period]
+
+    @field_validator("period")
+    @classmethod
+    def _distinct_periods_in_order(cls, periods: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if periods is None:
+            return None
+        if not 1 <= len(periods) <= MOST_PERIODS:
+            raise ValueError(f"give from 1 to {MOST_PERIODS} lengths of time, not {len(periods)}")
+        if len(set(periods)) < len(periods):
+            raise ValueError("the same length of time is given twice")
+        return tuple(sorted(periods))
 
     @model_validator(mode="after")
     def _can_work(self) -> Self:
@@ -87,6 +110,8 @@ class Definition(Spec):
             raise FieldError("counter", "with wrap, a fall would be both a turn and a restart; give only one of them")
         if self.steady_state and self.outliers is not None:
             raise FieldError("outliers", "a sample left out is a missing value, which steady_state cannot take")
+        if self.steady_state and self.period is not None:
+            raise FieldError("period", "steady_state is for a signal whose model never changes, and a cycle is learned")
         if self.steady_state and self.noise == "ar1":
             raise FieldError("noise", 'steady_state is the GCV filter for white noise, so it cannot go with "ar1"')
 
@@ -119,9 +144,10 @@ class Definition(Spec):
         )
 
     def size(self) -> Size:
-        """What a bank of this definition takes."""
-        size = self.model.size(self.tuning)
-        return size if self.window is None else replace(size, bytes=2 * size.bytes)
+        """What a bank of this definition takes. Unless `time` says otherwise, that is with dates."""
+        size, periods = self.model.size(self.tuning), self._periods(dated=self.time != "number")
+        banks = 1 if self.window is None else 2
+        return replace(size, bytes=banks * size.bytes + (stored_bytes(periods) if periods else 0))
 
     def bank(self, *, dated: bool = False) -> Bank:
         """A bank of this definition that has seen nothing. A sample passes the options from last to first.
@@ -133,12 +159,24 @@ class Definition(Spec):
             bank = WindowBank(bank, bank, self.window, self.lag)
         if self.outliers is not None:
             bank = OutlierBank(bank, self.outliers)
+        if (learner := self._learner(dated=dated)) is not None:
+            bank = CycleBank(bank, learner) if self.auto else OpeningCycleBank(bank, learner, self.lag)
         return self._unfolded(bank)
 
     def series_bank(self, *, dated: bool = False) -> Bank | None:
         """See `Model.series_bank`."""
         bank = self.model.series_bank(self.tuning)
-        return None if bank is None else self._unfolded(bank)
+        if bank is None:
+            return None
+        learner = self._learner(dated=dated)
+        return self._unfolded(bank if learner is None else CycleSeriesBank(bank, learner))
+
+    def _periods(self, *, dated: bool) -> tuple[float, ...]:
+        return self.period or ((DAY, WEEK) if self.auto and dated else ())
+
+    def _learner(self, *, dated: bool) -> Learner | None:
+        periods = self._periods(dated=dated)
+        return Learner.empty(periods, named=self.period is not None, dated=dated) if periods else None
 
     def _unfolded(self, bank: Bank) -> Bank:
         return UnfoldedBank(bank, self.wrap) if self.tuning.unfolded else bank

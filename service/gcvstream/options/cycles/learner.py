@@ -1,0 +1,145 @@
+"""The cycles of one stream, as a value that readings advance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from gcvstream.contract.answers import Curve, Params
+from gcvstream.contract.samples import Samples
+from gcvstream.numerics.arrays import Array
+from gcvstream.options.cycles import layout
+from gcvstream.options.cycles.averaging import absorb
+from gcvstream.options.cycles.gathering import gather
+from gcvstream.options.cycles.layout import COUNT, REVISED, AMPLITUDE, BINS, CARRY, DOUBT, LEARNED, MEAN, NEWEST, PREVIOUS, RECENT
+from gcvstream.options.cycles.shape import put_back, take_out
+from gcvstream.options.cycles.shrinking import NAMED, TRIED, publish
+
+# A server asks for an empty learner whenever it loads a stream, and most streams have the same periods.
+_REMEMBERED = 64
+_UNITS = {"d": layout.DAY, "h": 3600.0, "m": 60.0, "s": 1.0}
+
+
+@dataclass(slots=True, eq=False)
+class Shapes:
+    """The cycles between two revisions. `params` has the amplitude of each that is kept, under its entry in `names`.
+
+    While they are `idle` they add nothing to any reading. Two of one stream are the same if `revision` is.
+    """
+
+    names: tuple[str, ...]
+    tables: Array
+    params: Params
+    idle: bool
+    revision: list[float]
+
+    @staticmethod
+    def of(names: tuple[str, ...], tables: Array) -> Shapes:
+        params = {name: size for name, size in zip(names, tables[:, AMPLITUDE].tolist(), strict=True) if size > 0}
+        idle = not params and not any(tables[:, CARRY].tolist())
+        return Shapes(names, tables, params, idle, tables[:, REVISED].tolist() + tables[:, COUNT].tolist())
+
+    @property
+    def longest(self) -> float:
+        """The longest period."""
+        return self.tables.item(-1, BINS) * self.tables.item(-1, layout.WIDTH)
+
+    def taken_from(self, samples: Samples, *, fading: bool = True) -> Samples:
+        """The samples without these cycles. Unless `fading`, nothing is left of the shapes before these."""
+        rest = np.empty(len(samples.t))
+        take_out(self.tables, samples.t, samples.y, float(fading), rest)
+        return Samples(samples.t, rest, samples.extras)
+
+    def add_to(self, curve: Curve, t: Array, newest: float, *, fading: bool = True) -> Curve:
+        """The reverse, for the curve through such samples. `newest` is the time of the stream's newest reading."""
+        curve.states, curve.trend = np.ascontiguousarray(curve.states), np.empty(len(t))
+        put_back(self.tables, t, newest, float(fading), curve.states, curve.trend)
+        if curve.expected is not None:
+            curve.expected = np.ascontiguousarray(curve.expected)
+            put_back(self.tables, t, newest, float(fading), curve.expected[:, :, None], np.empty(len(t)))
+        return curve
+
+
+Stretches = list[tuple[int, Shapes]]
+"""The shapes that came into force among some samples, each with its first row."""
+
+
+@dataclass(slots=True, eq=False)
+class Learner:
+    intakes: Array
+    shapes: Shapes
+
+    @staticmethod
+    @lru_cache(maxsize=_REMEMBERED)
+    def empty(periods: tuple[float, ...], *, named: bool, dated: bool) -> Learner:
+        """For periods in ascending order, which the user has `named` or which are only to be tried."""
+        names = tuple(f"amplitude_{_in_words(period) if dated else _in_figures(period)}" for period in periods)
+        tables = layout.new_tables(periods, NAMED if named else TRIED)
+        return Learner(layout.new_intakes(len(periods)), Shapes.of(names, tables))
+
+    @property
+    def newest(self) -> float:
+        """The time of the newest reading; NaN if there is none."""
+        return self.intakes.item(0, NEWEST)
+
+    def advance(self, samples: Samples, stretches: Stretches | None = None) -> tuple[Learner, Samples]:
+        """The learner after these samples; and the samples, each without the cycles as they were known before it."""
+        t, y, w, shapes = samples.t, samples.y, samples.weights, self.shapes
+        intakes, rest = self.intakes.copy(), np.empty(len(t))
+        row, due = gather(intakes, shapes.tables, t, y, w, 0, rest)
+        while due >= 0:
+            tables = shapes.tables.copy()
+            absorb(intakes[due], tables[due])
+            publish(intakes[due], tables[due])
+            shapes = Shapes.of(shapes.names, tables)
+            if stretches is not None:
+                stretches.append((row, shapes))
+            row, due = gather(intakes, tables, t, y, w, row, rest)
+        return Learner(intakes, shapes), Samples(t, rest, samples.extras)
+
+    def save(self) -> dict[str, Array]:
+        """For each cycle: its intake, then what its table has learned. The shape is not stored, since it follows."""
+        arrays = {}
+        for cycle, (intake, table) in enumerate(zip(self.intakes, self.shapes.tables, strict=True)):
+            arrays[str(cycle)] = np.concatenate(_stored(intake, table))
+        return arrays
+
+    def restore(self, arrays: Mapping[str, Array]) -> Learner:
+        """Called on an empty learner, which is also the answer if nothing was saved."""
+        if not arrays:
+            return self
+        intakes, tables = self.intakes.copy(), self.shapes.tables.copy()
+        for cycle, (intake, table) in enumerate(zip(intakes, tables, strict=True)):
+            start = 0
+            for part in _stored(intake, table):
+                part[:] = arrays[str(cycle)][start : start + len(part)]
+                start += len(part)
+            republished = table.copy()
+            publish(intake, republished)
+            table[DOUBT:] = republished[DOUBT:]
+        return Learner(intakes, Shapes.of(self.shapes.names, tables))
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def stored_bytes(periods: tuple[float, ...]) -> int:
+    """The size of what a learner of these periods saves."""
+    return sum(array.nbytes for array in Learner.empty(periods, named=True, dated=False).save().values())
+
+
+def _stored(intake: Array, table: Array) -> list[Array]:
+    bins = int(table[BINS])
+    return [intake[: RECENT + bins], table[LEARNED : PREVIOUS + bins], table[MEAN : MEAN + bins]]
+
+
+def _in_figures(number: float) -> str:
+    return repr(number).removesuffix(".0")
+
+
+def _in_words(seconds: float) -> str:
+    """In the largest unit that divides it, such as 7d or 90m."""
+    unit = next((unit for unit, length in _UNITS.items() if math.fmod(seconds, length) == 0), "s")
+    return _in_figures(seconds / _UNITS[unit]) + unit
