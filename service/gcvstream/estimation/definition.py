@@ -176,7 +176,7 @@ class Definition(Spec):
 
     def _learner(self, *, dated: bool) -> Learner | None:
         periods = self._periods(dated=dated)
-        return Learner.empty(periods, named=self.period is not None, dated=dated) if periods else None
+        return Learner.empty(periods, named=self.period is not None) if periods else None
 
     def _unfolded(self, bank: Bank) -> Bank:
         return UnfoldedBank(bank, self.wrap) if self.tuning.unfolded else bank

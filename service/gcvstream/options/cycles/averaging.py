@@ -12,7 +12,7 @@ from gcvstream.numerics.functions import isnan, maximum, minimum, over_lanes, re
 from gcvstream.numerics.lanes import Cells, Lanes, vector_width
 from gcvstream.numerics.symbols import Index, Number, where
 from gcvstream.numerics.tracing import Variable, across, loop, scratch, when
-from gcvstream.options.cycles.curves import average, bands, clamp, middle, span, median_of_three, without_repeats
+from gcvstream.options.cycles.curves import average, bands, clamp, median_of_three, middle, span, without_repeats
 from gcvstream.options.cycles.layout import (
     BANDS,
     BEND,
@@ -21,12 +21,11 @@ from gcvstream.options.cycles.layout import (
     COVER,
     DILUTION,
     FILLED,
-    FREEDOM,
-    LEVEL,
     FIRST_FILLED,
-    LAST_FILLED,
+    FREEDOM,
     GAIN,
-    SHAPE,
+    LAST_FILLED,
+    LEVEL,
     MEAN,
     MOST_BINS,
     NOISE,
@@ -35,6 +34,7 @@ from gcvstream.options.cycles.layout import (
     RECENT,
     RISE,
     SCATTER,
+    SHAPE,
     SPAN,
     STALE,
     START,
@@ -123,7 +123,7 @@ def _detrend(intake: Cells, table: Cells, filled: Index, where_filled: Cells, va
     early, late = middle(end, growth), middle(end, lambda k: growth(filled - end + k))
     rise = where(table[COUNT] == 0, 0.0, late / elapsed)
     with when(table[COUNT] == 1):
-        # Only now is the first period's trend known. From its last reading round to its first, that was drawn backwards.
+        # Only now is the first period's trend known. From its last reading round to its first, it ran backwards.
         first, last = table[FIRST_FILLED], table[LAST_FILLED]
         for index in loop(whole(bins)):
             beyond = where(index < first, real(index) + bins, real(index)) - last

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from gcvstream.contract.answers import Curve, Description
 from gcvstream.contract.bank import Bank, prefixed, unprefixed
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.scoring import BankScores
-from gcvstream.options.cycles.layout import ORIGIN, REVISED
-from gcvstream.options.cycles.learner import Learner, Shapes, Stretches
 from gcvstream.numerics.arrays import Array
+from gcvstream.options.cycles.learner import Learner, Shapes, Stretches
 
 _PREFIX = "cycle"
 
 
 @dataclass(slots=True, eq=False)
 class CycleBank:
-    """Each reading reaches `inner` without the cycles as they were known before it, so its errors are true forecasts'."""
+    """Each reading reaches `inner` without the cycles as they were known before it, so no error is flattered."""
 
     inner: Bank
     learner: Learner

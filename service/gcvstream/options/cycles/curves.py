@@ -8,7 +8,7 @@ from gcvstream.numerics.functions import maximum, minimum, over_lanes, real, who
 from gcvstream.numerics.lanes import Cells, Lanes, vector_width
 from gcvstream.numerics.symbols import Index, Number, where
 from gcvstream.numerics.tracing import Variable, across, loop, scratch
-from gcvstream.options.cycles.layout import BINS, REPEATS, BANDS, MOST_BINS
+from gcvstream.options.cycles.layout import BANDS, BINS, MOST_BINS, REPEATS
 
 # Thinning by three this many times leaves one of MOST_BINS numbers.
 _ROUNDS = 6

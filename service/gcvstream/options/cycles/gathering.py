@@ -15,6 +15,8 @@ from gcvstream.options.cycles.layout import (
     BLOCK,
     FILLED,
     LATEST,
+    LENGTH,
+    MAIN,
     MOST_BINS,
     MOST_PERIODS,
     NEWEST,
@@ -22,12 +24,10 @@ from gcvstream.options.cycles.layout import (
     PLACES,
     READINGS,
     RECENT,
+    RIVAL,
     START,
     STEP,
     TOTAL,
-    MAIN,
-    RIVAL,
-    LENGTH,
     WEIGHT,
 )
 from gcvstream.options.cycles.shape import carried, index_of, locate, read
@@ -98,7 +98,7 @@ def _take(intakes: Cells, tables: Cells, t: Number, y: Number, w: Number) -> Num
 
 
 def _join_bin(intake: Cells, table: Cells, t: Number, y: Number, w: Number) -> None:
-    """A reading that does not agree with the main run of its bin starts a rival run. If the readings come back, that was
+    """A reading that disagrees with the main run of its bin starts a rival run. If the readings come back, that was
     a spike and is forgotten; if they stay, it was an edge. So a spike never enters a sum that is kept."""
     number, place = locate(table, t)
     main, rival = intake.after(MAIN), intake.after(RIVAL)
@@ -126,7 +126,9 @@ def _close_bin(intake: Cells, table: Cells) -> None:
     main, rival = intake.after(MAIN), intake.after(RIVAL)
     with_rival = rival[LENGTH] > 1
     with_main = (main[LENGTH] > 1) | ~with_rival
-    total, weight = (where(with_main, main[part], 0.0) + where(with_rival, rival[part], 0.0) for part in (TOTAL, WEIGHT))
+    total, weight = (
+        where(with_main, main[part], 0.0) + where(with_rival, rival[part], 0.0) for part in (TOTAL, WEIGHT)
+    )
     intake[RECENT + index_of(table, intake[BLOCK] - intake[START])] = total / weight
     intake[FILLED] += 1.0
     main[LATEST] = where(with_rival, rival[LATEST], main[LATEST])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,13 +14,24 @@ from gcvstream.numerics.arrays import Array
 from gcvstream.options.cycles import layout
 from gcvstream.options.cycles.averaging import absorb
 from gcvstream.options.cycles.gathering import gather
-from gcvstream.options.cycles.layout import COUNT, REVISED, AMPLITUDE, BINS, CARRY, DOUBT, LEARNED, MEAN, NEWEST, PREVIOUS, RECENT
+from gcvstream.options.cycles.layout import (
+    AMPLITUDE,
+    BINS,
+    CARRY,
+    COUNT,
+    DOUBT,
+    LEARNED,
+    MEAN,
+    NEWEST,
+    PREVIOUS,
+    RECENT,
+    REVISED,
+)
 from gcvstream.options.cycles.shape import put_back, take_out
 from gcvstream.options.cycles.shrinking import NAMED, TRIED, publish
 
 # A server asks for an empty learner whenever it loads a stream, and most streams have the same periods.
 _REMEMBERED = 64
-_UNITS = {"d": layout.DAY, "h": 3600.0, "m": 60.0, "s": 1.0}
 
 
 @dataclass(slots=True, eq=False)
@@ -75,9 +85,9 @@ class Learner:
 
     @staticmethod
     @lru_cache(maxsize=_REMEMBERED)
-    def empty(periods: tuple[float, ...], *, named: bool, dated: bool) -> Learner:
+    def empty(periods: tuple[float, ...], *, named: bool) -> Learner:
         """For periods in ascending order, which the user has `named` or which are only to be tried."""
-        names = tuple(f"amplitude_{_in_words(period) if dated else _in_figures(period)}" for period in periods)
+        names = tuple(f"amplitude_{repr(period).removesuffix('.0')}" for period in periods)
         tables = layout.new_tables(periods, NAMED if named else TRIED)
         return Learner(layout.new_intakes(len(periods)), Shapes.of(names, tables))
 
@@ -127,19 +137,9 @@ class Learner:
 @lru_cache(maxsize=_REMEMBERED)
 def stored_bytes(periods: tuple[float, ...]) -> int:
     """The size of what a learner of these periods saves."""
-    return sum(array.nbytes for array in Learner.empty(periods, named=True, dated=False).save().values())
+    return sum(array.nbytes for array in Learner.empty(periods, named=True).save().values())
 
 
 def _stored(intake: Array, table: Array) -> list[Array]:
     bins = int(table[BINS])
     return [intake[: RECENT + bins], table[LEARNED : PREVIOUS + bins], table[MEAN : MEAN + bins]]
-
-
-def _in_figures(number: float) -> str:
-    return repr(number).removesuffix(".0")
-
-
-def _in_words(seconds: float) -> str:
-    """In the largest unit that divides it, such as 7d or 90m."""
-    unit = next((unit for unit, length in _UNITS.items() if math.fmod(seconds, length) == 0), "s")
-    return _in_figures(seconds / _UNITS[unit]) + unit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 
 from gcvstream.numerics.compiling import traced_kernel
 from gcvstream.numerics.functions import floor, maximum, minimum, sqrt, whole
@@ -14,8 +15,8 @@ from gcvstream.options.cycles.layout import (
     BINS,
     CARRY,
     COVER,
-    DOUBT,
     DENSITY,
+    DOUBT,
     ORIGIN,
     PLACE,
     REVISED,
@@ -31,7 +32,7 @@ EDGE = 2.0
 DENSE = 3.0
 # An edge within this share of a bin of its border is on the border.
 SNAP = 0.02
-# A revision reaches the inner bank over this share of a period: too slowly to pass for a jump, and well before the next.
+# A revision reaches the inner bank over this share of a period: too slowly to pass for a jump, and before the next.
 FADE = 0.25
 # The value and three derivatives, as the highest order of spline has.
 STATES = 4
@@ -93,7 +94,7 @@ def _derivatives(table: Cells, t: Number) -> list[Number]:
     index = index_of(table, locate(table, t)[0] - table[ORIGIN])
     stride = floor(minimum(table[BINS] / table[COVER] + 0.5, table[BINS] / 3))
     values = [_beside(table, index, steps * whole(stride)) for steps in range(-2, 3)]
-    raw = [later - earlier for earlier, later in zip(values, values[1:], strict=False)]
+    raw = [later - earlier for earlier, later in pairwise(values)]
     steps = []
     for k, step in enumerate(raw):
         before, after = raw[abs(k - 1)], raw[k + 1 if k < 3 else 2]

@@ -6,21 +6,20 @@ from gcvstream.numerics.compiling import traced_kernel
 from gcvstream.numerics.functions import log, maximum, minimum, whole
 from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Number, where
-from gcvstream.numerics.tracing import Variable, across, loop, scratch, when
+from gcvstream.numerics.tracing import Variable, across, when
 from gcvstream.options.cycles.curves import average, bands, clamp, span, without_repeats
 from gcvstream.options.cycles.layout import (
     AMPLITUDE,
-    BANDS,
     BEND,
     BINS,
     CARRY,
     COUNT,
+    COVER,
     DEMAND,
     DENSITY,
-    COVER,
-    GAIN,
     DOUBT,
     FREEDOM,
+    GAIN,
     LEVEL,
     MEAN,
     NEWEST,
