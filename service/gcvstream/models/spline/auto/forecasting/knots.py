@@ -31,11 +31,12 @@ class Knots:
     @staticmethod
     def of(memory: Array) -> Knots:
         table = np.empty((4, KNOTS))
-        _placed(memory, table)
+        _place(memory, table)
         h, ahead, mean, variance = table
         return Knots(memory.item(ORIGIN), h, ahead, mean, np.maximum.accumulate(variance))
 
 
+@traced_kernel
 def _place(cells: Cells, table: Cells) -> None:
     memory, sketch, paths = Memory(cells), scratch(KINDS, WIDTH), scratch(len(LAGS), PATH)
     trends.draw(memory, sketch)
@@ -54,6 +55,3 @@ def _place(cells: Cells, table: Cells) -> None:
             for row, number in enumerate((h, ahead, mean, variance)):
                 table[row, placed.value] = number
             placed.value += 1
-
-
-_placed = traced_kernel(_place)

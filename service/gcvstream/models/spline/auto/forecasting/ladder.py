@@ -1,8 +1,8 @@
 """The ladder of horizons, in traced code: what the predictors have earned at each, and how large the errors are there.
 
-Rung j stands for more than 2^(j-1) and at most 2^j readings ahead. `scoring` keeps its record. A predictor's *regret* is
-how much further it missed than the weighted forecast did, and its weight falls exponentially with its mean regret.
-A rung that has seen little leans on the one below, for weights and for width, and one that has seen nothing goes by it.
+Rung j stands for more than 2^(j-1) and at most 2^j readings ahead, and `scoring` keeps its record. A predictor's
+*regret* is how much further it missed than the weighted forecast did. Its weight falls exponentially with its mean
+regret. A rung that has seen little leans on the one below, for weights and for width.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from gcvstream.models.spline.auto.forecasting.memory import (
     NEGLIGIBLE,
     ORIGIN,
     REGRET_COUNT,
+    ROUNDING,
     ROW,
     SQUARES,
     STRETCH,
@@ -26,15 +27,14 @@ from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Index, Number, where
 from gcvstream.numerics.tracing import Variable, scratch
 
-# A mean regret of one usual error costs a predictor this many nats of weight.
+# A mean regret of one usual error costs a predictor this many nats, so those within a few per cent of the best share.
 SHARPNESS = 30.0
-# The rung below counts as this many of a rung's own forecasts in its regrets, and as this many in its width.
-BORROWED_REGRETS = 4.0
+# The rung below counts as this many of a rung's own forecasts in its regrets, and as this many in its width. With
+# less, a few lucky forecasts would get a random walk extrapolated.
+BORROWED_REGRETS = 8.0
 BORROWED_ERRORS = 2.0
 # From one rung to the next, variance is expected to grow by no less than a random walk's, nor more than a slope's.
 LEAST_GROWTH, MOST_GROWTH = 2.0, 4.0
-# No standard deviation is less than this share of the reading, which is what rounding in the predictors may come to.
-ROUNDING = 1e-14
 # A rung's wait is believed if it is this many times the one below, or more. After a change of rate it may not be.
 LEAST_LENGTHENING = 1.1
 
@@ -79,7 +79,7 @@ class Climb:
         excess = (seen + BORROWED_ERRORS * self._growth.value * below) / (record[ERROR_COUNT] + BORROWED_ERRORS)
         self._excess.value = excess = where(j > 0, maximum(excess, below), 0.0)
         self._growth.value = minimum(maximum(excess / (below + self._nearest), LEAST_GROWTH), MOST_GROWTH)
-        self._variance.value = maximum(self._variance.value, (self._nearest + excess) * (1.0 + record[STRETCH]) ** 2)
+        self._variance.value = maximum(self._variance.value, (self._nearest + excess) * exp(2.0 * record[STRETCH]))
         self._wait.value = where(record[WAIT] > LEAST_LENGTHENING * self.wait, record[WAIT], 2.0 * self.wait)
 
     @property

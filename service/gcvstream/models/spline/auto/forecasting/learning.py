@@ -17,6 +17,7 @@ from gcvstream.models.spline.auto.forecasting.memory import (
     NEGLIGIBLE,
     ORIGIN,
     READING,
+    ROUNDING,
     SIDE,
     SIZE,
     TIME,
@@ -29,7 +30,7 @@ from gcvstream.numerics.compiling import traced_kernel
 from gcvstream.numerics.functions import exp, isnan, log, maximum, minimum, sqrt
 from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Number, where
-from gcvstream.numerics.tracing import Variable, across, loop, when
+from gcvstream.numerics.tracing import Variable, loop, when
 
 # The gate is this many standard deviations wide, or usual moves if those are larger, as they are for rounded readings.
 GATE = 5.0
@@ -46,7 +47,8 @@ ALIEN = 1e6
 ALIEN_RUN = 8
 
 
-def _learn(cells: Cells, t: Cells, y: Cells, w: Cells) -> None:
+@traced_kernel
+def learn(cells: Cells, t: Cells, y: Cells, w: Cells) -> None:
     """Take these samples into the memory, in place."""
     memory = Memory(cells)
     tally = memory.tally
@@ -54,15 +56,16 @@ def _learn(cells: Cells, t: Cells, y: Cells, w: Cells) -> None:
         weight = Variable(1.0)
         with when(w.shape[0] > 0), when(~isnan(w[k])):
             weight.value = w[k]
-        with when(~isnan(y[k]) & ((t[k] > tally[TIME]) | (y[k] != tally[READING]) | (tally[COUNT] == 0.0))):
+        resent = (t[k] == tally[TIME]) & (y[k] == tally[READING]) & (tally[COUNT] > 0.0)
+        with when(~isnan(y[k]) & ~resent):
             _take(memory, t[k], y[k], weight.value)
 
 
 def _take(memory: Memory, t: Number, y: Number, weight: Number) -> None:
     tally = memory.tally
     with when(tally[ALIENS] >= ALIEN_RUN):
-        for lanes in across(SIZE):
-            memory.cells[lanes] = 0.0
+        for k in loop(SIZE):
+            memory.cells[k] = 0.0
     with when(tally[COUNT] == 0.0):
         tally[TIME], tally[ORIGIN], tally[USUAL_WEIGHT] = t, y, weight
 
@@ -75,41 +78,53 @@ def _take(memory: Memory, t: Number, y: Number, weight: Number) -> None:
 
     # Of several readings at one time, only the first is learned from: a horizon of no length would teach nothing.
     with when((elapsed > 0.0) | (tally[COUNT] == 0.0)):
-        gate = GATE * maximum(sd, tally[MOVE])
-        held, jumped = _screen(tally, y - tally[ORIGIN], gate)
-        taken = where(held, tally[ORIGIN] + mean, y)
-        move = taken - tally[ORIGIN]
-        with when(~held):
-            _note_move(tally, abs(move))
-        scoring.score(memory, t, y, taken)
-        trends.learn(memory, elapsed, move, jumped)
-        autoregression.learn(memory, where(jumped, mean + clipped(tally[MISS], gate), move), maximum(sd, NEGLIGIBLE))
-        tally[COUNT], tally[TIME], tally[ORIGIN] = tally[COUNT] + 1.0, t, taken
+        _learn_from(memory, t, y, mean, sd)
         tally[USUAL_WEIGHT] += (weight - tally[USUAL_WEIGHT]) / minimum(tally[COUNT], USUAL_MEMORY)
-        scoring.issue(memory)
 
 
-def _screen(tally: Cells, move: Number, gate: Number) -> tuple[Number, Number]:
+def _learn_from(memory: Memory, t: Number, y: Number, mean: Number, sd: Number) -> None:
+    tally = memory.tally
+    gate, size = GATE * maximum(sd, tally[MOVE]), abs(y - tally[ORIGIN])
+    size = where(size > maximum(ROUNDING * abs(y), NEGLIGIBLE), size, 0.0)
+    huge, tiny = _alien(tally, size, gate)
+    held, jumped = _screen(tally, gate, huge)
+    with when((size > 0.0) & ~held & ~tiny):
+        _note_move(tally, size)
+
+    taken = where(held, tally[ORIGIN] + mean, y)
+    move = taken - tally[ORIGIN]
+    scoring.score(memory, t, where(huge, taken, y), taken)
+    trends.learn(memory, t - tally[TIME], move, jumped)
+    # A whole jump among the lags would echo through every coefficient that is off by chance.
+    autoregression.learn(memory, where(jumped, mean + clipped(tally[MISS], gate), move), maximum(sd, NEGLIGIBLE))
+    tally[COUNT], tally[TIME], tally[ORIGIN] = tally[COUNT] + 1.0, t, taken
+    scoring.issue(memory)
+
+
+def _alien(tally: Cells, size: Number, gate: Number) -> tuple[Number, Number]:
+    """Whether a move of this size is out of all scale: by being huge, and by being tiny."""
+    huge = (tally[MOVE] > 0.0) & (size > ALIEN * tally[MOVE]) & (abs(tally[MISS]) > gate)
+    tiny = (size > 0.0) & (ALIEN * size < tally[MOVE])
+    # To stand still shows no scale, so it does not end a run of tiny moves.
+    still = (size == 0.0) & (tally[SIDE] == 0.0)
+    tally[ALIENS] = where(huge | tiny, tally[ALIENS] + 1.0, where(still, tally[ALIENS], 0.0))
+    return huge, tiny
+
+
+def _screen(tally: Cells, gate: Number, huge: Number) -> tuple[Number, Number]:
     """Whether the newest reading is held back, and whether it is taken as a jump."""
-    miss, size, usual = tally[MISS], abs(move), tally[MOVE]
-    huge, tiny = (usual > 0.0) & (size > ALIEN * usual) & (abs(miss) > gate), ALIEN * size < usual
-    tally[ALIENS] = where(size > 0.0, where(huge | tiny, tally[ALIENS] + 1.0, 0.0), tally[ALIENS])
-
-    outside = (abs(miss) > gate) & (tally[COUNT] >= UNSCREENED)
+    miss = tally[MISS]
+    outside = huge | ((abs(miss) > gate) & (tally[COUNT] >= UNSCREENED))
     confirmed = outside & ~huge & (tally[SIDE] * miss > 0.0)
     jumped = confirmed | (outside & ~huge & (abs(miss) < tally[LEAP]))
     tally[SIDE] = where(outside, where(miss > 0.0, 1.0, -1.0), 0.0)
     faded = flushed(tally[LEAP] * (1.0 - 1.0 / LEAP_MEMORY))
     tally[LEAP] = where(confirmed, maximum(faded, LEAP_MARGIN * abs(miss)), faded)
-    return (outside & ~jumped) | huge, jumped
+    return outside & ~jumped, jumped
 
 
 def _note_move(tally: Cells, size: Number) -> None:
     """The usual move is the geometric mean of those that are not zero, so neither jumps nor stillness sway it."""
-    with when(size > NEGLIGIBLE):
-        tally[MOVES] = minimum(tally[MOVES] + 1.0, USUAL_MEMORY)
-        usual = where(tally[MOVE] > 0.0, tally[MOVE], size)
-        tally[MOVE] = usual * exp(log(size / usual) / tally[MOVES])
-
-
-learn = traced_kernel(_learn)
+    tally[MOVES] = minimum(tally[MOVES] + 1.0, USUAL_MEMORY)
+    usual = where(tally[MOVE] > 0.0, tally[MOVE], size)
+    tally[MOVE] = usual * exp(log(size / usual) / tally[MOVES])

@@ -26,7 +26,7 @@ RUNGS = 21
 TIME, ORIGIN = range(2)
 # The rest of the tally: the readings so far; a usual move, and how many that rests on; a usual reading's weight;
 COUNT, MOVE, MOVES, USUAL_WEIGHT = range(2, 6)
-# the largest jump that is believed at once; on which side of the gate the newest reading lay, or 0; the aliens in a row;
+# the largest jump that is believed at once; the side of the gate that the newest lay on, or 0; the aliens in a row;
 LEAP, SIDE, ALIENS = range(6, 9)
 # and the newest reading, how far it lay from its prediction, and the standard deviation of that prediction.
 READING, MISS, MISS_SD = range(9, 12)
@@ -35,12 +35,12 @@ READING, MISS, MISS_SD = range(9, 12)
 SD, HEIGHT, SLOPE, SHARES = range(2, 6)
 # the mean time and value of the readings that check it, and the usual error in that mean;
 MEAN_ELAPSED, MEAN_OUTCOME, USUAL_ERROR = range(7, 10)
-# the forecasts counted in the regrets and in the squared errors, the sum of those, and the share added to the band;
-REGRET_COUNT, ERROR_COUNT, SQUARES, STRETCH = range(10, 14)
-# and the time between forecasts, as a rule and last time.
-WAIT, LAST_WAIT = range(14, 16)
+# the time between forecasts, as a rule and last time; the forecasts counted in the regrets and in the squared errors;
+WAIT, LAST_WAIT, REGRET_COUNT, ERROR_COUNT = range(10, 14)
+# and the sum of those squares, the logarithm of the band's stretch, and how far the latest squares have fallen short.
+SQUARES, STRETCH, SHORTFALL = range(14, 17)
 
-_SHAPES = {
+SHAPES = {
     "tally": (WIDTH,),
     "levels": (4, WIDTH),
     "lines": (2, 5, WIDTH),
@@ -48,14 +48,16 @@ _SHAPES = {
     "short": (LAGS[0] + 2, LAGS[0]),
     "long": (LAGS[1] + 2, LAGS[1]),
     "paths": (len(LAGS), PATH),
-    "records": (RUNGS, WIDTH),
+    "records": (RUNGS, SHORTFALL + 1),
     "sketches": (RUNGS, KINDS, WIDTH),
     "regrets": (RUNGS, KINDS, WIDTH),
 }
-SIZE = sum(map(math.prod, _SHAPES.values()))
+SIZE = sum(map(math.prod, SHAPES.values()))
 
 # Below this a number counts as zero. Its square is still clear of subnormal numbers, which are slow.
 NEGLIGIBLE = 1e-140
+# No move or standard deviation is less than this share of the reading, which is what rounding may come to.
+ROUNDING = 1e-14
 
 
 class Memory:
@@ -63,7 +65,7 @@ class Memory:
 
     def __init__(self, cells: Cells) -> None:
         parts, start = [], 0
-        for shape in _SHAPES.values():
+        for shape in SHAPES.values():
             parts.append(cells.after(start).reshape(*shape))
             start += math.prod(shape)
         self.cells = cells

@@ -18,6 +18,9 @@ from gcvstream.numerics.functions import exp, lane, minimum
 from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Number, where
 
+# A damped line flattens over its span, or this many readings at most. One that took longer could not be told from a
+# straight line at the horizons that have been scored, and would fall short beyond them.
+SLOWEST_DAMPING = 128.0
 # Before any evidence a trend weighs this much beside a level, since a false one does more harm than a missed one.
 TREND_PRIOR = 0.2
 # A trend that is carried on for more than this many of its spans loses weight with the square of the distance. Its
@@ -27,7 +30,7 @@ TRUSTED_SPANS = 2.0
 REGRESSION_PRIOR = 4.0
 # A predictor that a jump has put out by this many standard deviations loses a nat of weight, and four at twice that.
 # The loss has a limit that a good record can outweigh, since a signal may rise by nothing but jumps.
-UPSET, LARGEST_UPSET = 6.0, 20.0
+UPSET, LARGEST_UPSET = 8.0, 40.0
 
 UNREGRESSED = (0.0,) * len(LAGS)
 """What the autoregressions give beyond their paths."""
@@ -35,7 +38,7 @@ UNREGRESSED = (0.0,) * len(LAGS)
 
 def forecasts(sketch: Cells, ahead: Number, elapsed: Number, regressed: Sequence[Number]) -> list[Number]:
     """For `ahead` readings and `elapsed` time after the sketch, at which the autoregressions give `regressed`."""
-    spanless, span = spans() == 1.0, spans()
+    spanless, span = spans() == 1.0, minimum(spans(), SLOWEST_DAMPING)
     height, rise = sketch[HEIGHT, ROW], sketch[SLOPE, ROW] * elapsed
     return [
         where(spanless, 0.0, sketch[LEVEL, ROW]),

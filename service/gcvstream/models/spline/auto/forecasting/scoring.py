@@ -27,6 +27,7 @@ from gcvstream.models.spline.auto.forecasting.memory import (
     RUNGS,
     SD,
     SHARES,
+    SHORTFALL,
     SLOPE,
     SQUARES,
     STRETCH,
@@ -42,20 +43,25 @@ from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Index, Number, where
 from gcvstream.numerics.tracing import Variable, loop, when
 
-# A rung remembers about this many forecasts, which gives a standard deviation to within a tenth.
+# A rung remembers about this many forecasts, which gives a standard deviation to within a tenth. Until it has made so
+# many, each counts in proportion to the readings that it rested on.
 MEMORY = 64.0
 # No regret counts as more than this many usual errors, so that a predictor soon lives down one bad forecast.
 LARGEST_REGRET = 2.0
 # An error counts as at most this many standard deviations. Normal noise is hardly ever cut, and a spike is.
 LARGEST_ERROR = 4.0
-# Errors that are far from normal, or growing, leave a band of this many standard deviations too often. So each one
-# outside it stretches the band by this share, and the others take that back if no more than this share lie outside.
-BAND, STRETCH_STEP, MOST_OUTSIDE = 1.96, 0.12, 0.1
+# Errors that are growing, or far from normal, leave the 95% band too often. Each one outside it therefore stretches it
+# by about this share, and those inside take that back as long as no more than this share lie outside.
+BAND_SDS = 1.96
+STRETCH_STEP, MOST_OUTSIDE = 0.12, 0.1
 # A wait of this many times the usual one is a gap, and the reading after it is predicted from a higher rung.
 GAP = 1.5
+# A rung's shortfall is the mean of 1 - error² / variance over this many forecasts. Its eighth power, times this rate,
+# is forgotten as well: next to nothing by chance, but nearly the whole rate once a loud spell is over.
+SHORTFALL_MEMORY, FASTEST_FORGETTING = 16.0, 0.1
 # The usual error in a mean is that of this many forecasts, so it forgets a rough start. It counts as no less than this
 # share of a reading's, since what is finer than that matters to nobody.
-MEAN_ERROR_MEMORY, FINEST_ERROR = 4.0, 0.03
+MEAN_ERROR_MEMORY, FINEST_ERROR = 4.0, 0.05
 
 
 def score(memory: Memory, t: Number, y: Number, taken: Number) -> None:
@@ -65,20 +71,26 @@ def score(memory: Memory, t: Number, y: Number, taken: Number) -> None:
         issued, record = count >> j << j, memory.records[j]
         ahead = count + 1 - issued
         with when((issued > 0) & (2 * ahead > reach(j))):
-            # A forecast's checks are worth 1 in all.
-            worth, elapsed = 1.0 / real(reach(j) - reach(j) // 2), t - record[TIME]
-            regressed, outcome = autoregression.at(memory.paths, ahead), y - record[ORIGIN]
-            error = abs(outcome - _waiting(record, elapsed, regressed))
-            _note_error(record, error, worth, memory.tally[MOVE])
-            record[MEAN_ELAPSED] += worth * elapsed
-            record[MEAN_OUTCOME] += worth * (taken - record[ORIGIN])
-            with when(ahead <= PATH):
-                outside = real(error > BAND * record[SD]) - MOST_OUTSIDE
-                record[STRETCH] = maximum(record[STRETCH] + STRETCH_STEP * sqrt(worth) * outside, 0.0)
-                each = predictors.forecasts(memory.sketches[j], real(ahead), elapsed, regressed)
-                _note_regrets(memory, j, each, outcome, error, record[SD], worth)
-            with when((ahead > PATH) & (ahead == reach(j))):
-                _score_mean(memory, j)
+            _check(memory, j, ahead, t - record[TIME], y - record[ORIGIN], taken - record[ORIGIN])
+
+
+def _check(memory: Memory, j: Index, ahead: Index, elapsed: Number, outcome: Number, taken: Number) -> None:
+    # A forecast's checks are worth 1 in all.
+    record, worth = memory.records[j], 1.0 / real(reach(j) - reach(j) // 2)
+    regressed = autoregression.at(memory.paths, ahead)
+    error = abs(outcome - _waiting(record, elapsed, regressed))
+    _note_error(memory, j, error, worth)
+    with when(ahead <= PATH):
+        # The checks of one forecast tend to fail together, so each tells less than a forecast of its own would.
+        outside = real(error > BAND_SDS * record[SD]) - MOST_OUTSIDE
+        record[STRETCH] = maximum(record[STRETCH] + STRETCH_STEP * sqrt(worth) * outside, 0.0)
+        each = predictors.forecasts(memory.sketches[j], real(ahead), elapsed, regressed)
+        _note_regrets(memory, j, each, outcome, error, record[SD], worth)
+    with when(ahead > PATH):
+        record[MEAN_ELAPSED] += worth * elapsed
+        record[MEAN_OUTCOME] += worth * taken
+        with when(ahead == reach(j)):
+            _score_mean(memory, j)
 
 
 def _waiting(record: Cells, elapsed: Number, regressed: Sequence[Number]) -> Number:
@@ -86,9 +98,18 @@ def _waiting(record: Cells, elapsed: Number, regressed: Sequence[Number]) -> Num
     return record[HEIGHT] + record[SLOPE] * elapsed + sum(record[SHARES + k] * each for k, each in enumerate(regressed))
 
 
-def _note_error(record: Cells, error: Number, worth: Number, usual_move: Number) -> None:
-    kept, counted = 1.0 - worth / MEMORY, minimum(error, LARGEST_ERROR * maximum(record[SD], usual_move))
-    record[SQUARES] = maximum(kept * record[SQUARES] + worth * counted**2, NEGLIGIBLE**2)
+def _forgetting(memory: Memory, j: Index) -> Number:
+    """The share of a rung's record that one whole forecast displaces."""
+    return 1.0 / minimum(real(whole(memory.tally[COUNT]) >> j) + 1.0, MEMORY)
+
+
+def _note_error(memory: Memory, j: Index, error: Number, worth: Number) -> None:
+    record = memory.records[j]
+    square = minimum(error, LARGEST_ERROR * maximum(record[SD], memory.tally[MOVE])) ** 2
+    ratio = minimum(square * record[ERROR_COUNT] / maximum(record[SQUARES], NEGLIGIBLE**2), LARGEST_ERROR**2)
+    record[SHORTFALL] += worth / SHORTFALL_MEMORY * (1.0 - ratio - record[SHORTFALL])
+    kept = 1.0 - worth * (_forgetting(memory, j) + FASTEST_FORGETTING * maximum(record[SHORTFALL], 0.0) ** 8)
+    record[SQUARES] = maximum(kept * record[SQUARES] + worth * square, NEGLIGIBLE**2)
     record[ERROR_COUNT] = kept * record[ERROR_COUNT] + worth
 
 
@@ -96,7 +117,7 @@ def _note_regrets(
     memory: Memory, j: Index, forecasts: Sequence[Number], outcome: Number, error: Number, usual: Number, worth: Number
 ) -> None:
     # In units that grow with a wild error, an outcome that none could foresee counts as little as any other.
-    kept, unit = 1.0 - worth / MEMORY, 1.0 / maximum(usual, error / LARGEST_ERROR)
+    kept, unit = 1.0 - worth * _forgetting(memory, j), 1.0 / maximum(usual, error / LARGEST_ERROR)
     for kind, each in enumerate(forecasts):
         regret = clipped((abs(outcome - each) - error) * unit, LARGEST_REGRET)
         memory.regrets[j, kind, ROW] = flushed(kept * memory.regrets[j, kind, ROW] + worth * regret)

@@ -5,15 +5,7 @@ goes through every reading. The *broken* one keeps its slope at a jump but takes
 been cleaned is still seen to fill as fast as before.
 """
 
-from gcvstream.models.spline.auto.forecasting.memory import (
-    MOVE,
-    NEGLIGIBLE,
-    ROW,
-    Memory,
-    clipped,
-    flushed,
-    spans,
-)
+from gcvstream.models.spline.auto.forecasting.memory import MOVE, ROW, Memory, clipped, flushed, spans
 from gcvstream.numerics.functions import maximum, minimum
 from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Number, where
@@ -69,6 +61,6 @@ def _learn_line(line: Cells, elapsed: Number, move: Number, broken: Number) -> N
 
 def draw(memory: Memory, sketch: Cells) -> None:
     unbroken, broken = memory.lines[_UNBROKEN], memory.lines[_BROKEN]
-    drift, slope = (line[_TY, ROW] / maximum(line[_TT, ROW], NEGLIGIBLE) for line in (unbroken, broken))
+    drift, slope = (where(line[_TT, ROW] > 0.0, line[_TY, ROW] / line[_TT, ROW], 0.0) for line in (unbroken, broken))
     sketch[LEVEL, ROW], sketch[HEIGHT, ROW] = memory.levels[_LEVEL, ROW], broken[_Y, ROW] - slope * broken[_T, ROW]
     sketch[SLOPE, ROW], sketch[DRIFT, ROW] = slope, drift
