@@ -22,12 +22,15 @@ from gcvstream.numerics.symbols import Number, where
 # straight line at the horizons that have been scored, and would fall short beyond them.
 SLOWEST_DAMPING = 128.0
 # Before any evidence a trend weighs this much beside a level, since a false one does more harm than a missed one.
-TREND_PRIOR = 0.2
+TREND_PRIOR = 0.1
 # A trend that is carried on for more than this many of its spans loses weight with the square of the distance. Its
 # error grows only in proportion, so its part in the forecast dies away.
 TRUSTED_SPANS = 2.0
 # An autoregression stands alone where the others have neighbours much like them, so its prior is that of several.
 REGRESSION_PRIOR = 4.0
+# Nothing beats the last reading on a random walk, but where scores are few some predictor will seem to. So its prior
+# grows by this much with each reading ahead, up to this limit.
+LAST_PRIOR, LARGEST_PRIOR = 0.25, 100.0
 # A predictor that a jump has put out by this many standard deviations loses a nat of weight, and four at twice that.
 # The loss has a limit that a good record can outweigh, since a signal may rise by nothing but jumps.
 UPSET, LARGEST_UPSET = 8.0, 40.0
@@ -56,7 +59,8 @@ def priors(sketch: Cells, ahead: Number, elapsed: Number, variance: Number) -> l
     left_behind, tilted = sketch[LEVEL, ROW], (sketch[DRIFT, ROW] - sketch[SLOPE, ROW]) * elapsed
     level, drift = (exp(-minimum(gap * gap / (UPSET**2 * variance), LARGEST_UPSET)) for gap in (left_behind, tilted))
     damped, straight = (where(spanless, REGRESSION_PRIOR, prior) for prior in (TREND_PRIOR, trend))
-    return [level, damped, straight, drift * trend]
+    last = minimum(LAST_PRIOR * ahead, LARGEST_PRIOR)
+    return [level, damped, straight, where(spanless, last, drift * trend)]
 
 
 def of_regressions(weights: Sequence[Number]) -> list[Number]:
