@@ -48,6 +48,8 @@ STREAMS = {
     "state space, warming up": FEW | {"model": TREND},
     "rebuilt": FEW,
     **{f"auto, order {order}": {"auto": True, "model": {"order": order}, "retain": 20} for order in (1, 2, 3, 4)},
+    "auto, dates": {"auto": True, "time": "date", "retain": 20},
+    "period": FEW | {"period": [80 * np.pi, 7]},
     "auto, warming up": {"auto": True, "retain": 20},
 }
 
@@ -62,6 +64,8 @@ def columns_for(name):
     elif name == "dates":
         columns["t"] = 1.7e9 + np.cumsum(random.integers(1, 4, count))
         columns["t"][[BATCH + 9, BATCH + 10]] = columns["t"][[BATCH + 10, BATCH + 9]]
+    elif name == "auto, dates":
+        columns["t"] = 1.7e9 + k * 86_400 / (80 * np.pi)
     elif name == "weights":
         columns["w"], columns["y"][::7] = 1.0 + k % 3, np.nan
     elif name.startswith("auto, order"):

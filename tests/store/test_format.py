@@ -48,10 +48,10 @@ def test_a_stored_stream_opens_with_the_same_estimates_and_goes_on(tmp_path, wor
     assert caplog.messages == []
 
 
-def test_a_stream_without_auto_is_stored_with_no_word_of_it(own_redis, worker_on):
-    """So that a server which does not know the field can share a Redis during an upgrade."""
+def test_a_stream_without_auto_or_period_is_stored_with_no_word_of_them(own_redis, worker_on):
+    """So that a server which does not know those fields can share a Redis during an upgrade."""
     worker_on(own_redis.url).send("s", [1.0, 2.0, 4.0])
-    assert "auto" not in json.loads(own_redis.client.hget(keys_of("s").head, "definition"))
+    assert not {"auto", "period"} & json.loads(own_redis.client.hget(keys_of("s").head, "definition")).keys()
 
 
 def test_a_newer_format_is_refused_and_left_untouched(own_redis, worker_on):

@@ -13,6 +13,7 @@ from gcvstream.contract.grid import Grid, Range
 from gcvstream.contract.model import Criterion, Noise, Size, Tuning
 from gcvstream.contract.spec import FieldError, Flag, Number, Positive, Spec, Whole
 from gcvstream.errors import DefinitionError, quote
+from gcvstream.estimation.durations import NOT_DATES, WANTED, has_units, seconds_in
 from gcvstream.models.kinds import AnyModel
 from gcvstream.models.spline.model import Spline
 from gcvstream.options.cycles.bank import CycleBank
@@ -27,10 +28,25 @@ TimeKind = Literal["date", "number"]
 
 _FOR_SPLINES = ("noise", "outliers", "wrap", "counter", "auto", "period")
 _CHOSEN_BY_AUTO = ("gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers")
+_LENGTHS = ("dt", "max_gap", "bandwidth", "period")
+
+
+def _in_seconds(name: str, given: Any) -> Any:
+    """A length, or a list or a range of them."""
+    if isinstance(given, list | tuple):
+        return [_in_seconds(name, each) for each in given]
+    if isinstance(given, dict):
+        return {key: _in_seconds(name, each) if key in ("min", "max") else each for key, each in given.items()}
+    if (seconds := seconds_in(given)) is None and isinstance(given, str):
+        raise FieldError(name, f"should be {WANTED}, not {quote(given)}")
+    return given if seconds is None else seconds
 
 
 class Definition(Spec):
-    """Every field is optional: `{}` is a self-tuning cubic spline."""
+    """Every field is optional: `{}` is a self-tuning cubic spline.
+
+    For dates, `period`, `dt`, `max_gap` and `bandwidth` also take lengths of time such as "90s", "1h" or "7d".
+    """
 
     model: AnyModel = Spline()
     """What the signal is taken to be."""
@@ -69,6 +85,17 @@ class Definition(Spec):
     period: tuple[Positive, ...] | None = None
     """For splines: the length of a cycle, or of several, whose shape is learned. With `auto`, a stream of dates that
     gives none tries a day and a week."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lengths_in_seconds(cls, fields: Any) -> Any:
+        """A length of time with a unit, such as "1h", says that the times are dates."""
+        if not isinstance(fields, dict):
+            return fields
+        converted = {name: _in_seconds(name, fields[name]) for name in _LENGTHS if has_units(fields.get(name))}
+        for name in converted if fields.get("time") == "number" else ():
+            raise FieldError(name, f"it has a unit, but {NOT_DATES}")
+        return fields | converted | {"time": fields.get("time") or "date"} if converted else fields
 
     @field_validator("period", mode="before")
     @classmethod

@@ -18,6 +18,12 @@ WANTED = "a number, or for dates a length of time such as 90s, 1h or 7d"
 NOT_DATES = 'this stream\'s times are plain numbers; give a number, or define the stream with time "date"'
 
 
+def has_units(value: Any) -> bool:
+    """Whether this is text or a timedelta, or a list or a dict with one in it."""
+    entries = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(entry, str | timedelta | np.timedelta64) for entry in entries)
+
+
 def seconds_in(value: Any) -> float | None:
     """The seconds in text with units or in a timedelta, and None for anything else."""
     if isinstance(value, timedelta):

@@ -12,6 +12,7 @@ from gcvstream.numerics.progress import progress
 
 # Enough for the grid to be fixed and for some gains to freeze.
 _COUNT = 1500
+_PERIOD = 24
 _SYSTEM = {"kind": "state_space", "A": [[1, 1], [0, 1]], "C": [1, 0], "Q": [[0, 0], [0, 1]]}
 
 _SPLINES = {f"order {order}": {"model": {"order": order}} for order in (2, 3, 1, 4)}
@@ -23,13 +24,14 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 Kinds = Mapping[str, Definition | Mapping[str, Any]]
 
-ESSENTIAL: Kinds = {"the default model": {}, "auto": {"auto": True}}
+ESSENTIAL: Kinds = {"the default model": {}, "auto": {"auto": True, "period": _PERIOD}}
 """What a server compiles before it is ready."""
 
 EVERY_KIND: Kinds = {
     **{f"splines of {order}": spline for order, spline in _SPLINES.items()},
     **{f"{name} at {order}": spline | more for name, more in _SETTINGS.items() for order, spline in _SPLINES.items()},
     **{f"auto at {order}": spline | {"auto": True} for order, spline in _SPLINES.items()},
+    "period": {"period": _PERIOD},
     "wrap": {"wrap": 360},
     "counter": {"counter": True},
     "outliers": {"outliers": 4},
@@ -48,10 +50,11 @@ def warm_up(kinds: Kinds) -> None:
 
 
 def _exercise(definition: Definition) -> None:
-    """Run a batch, a lone sample and the smoother under this definition."""
-    y = np.random.default_rng(0).uniform(size=_COUNT)
+    """Run a batch, a lone sample, a forecast and the smoother under this definition."""
+    y = np.random.default_rng(0).uniform(size=_COUNT) + np.sin(2 * np.pi * np.arange(_COUNT) / _PERIOD)
     u = y[::-1] if definition.model.kind == "fir" else None
     estimator = Estimator(definition)
     estimator.update(y, u=u)
     estimator.update(0.5, u=None if u is None else 0.5)
+    estimator.forecast()
     smooth(y[:50], u=None if u is None else u[:50], definition=definition)

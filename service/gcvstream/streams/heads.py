@@ -13,6 +13,8 @@ from gcvstream.estimation.state import State
 from gcvstream.store.records import Head, Origin, Position
 
 _CLOCKS = {"": Clock(), "date": Clock("date"), "number": Clock("number"), "counting": Clock("number", counting=True)}
+# These are stored only where they are set, so that servers which do not know them can still read every other stream.
+_ADDED_FIELDS = ("auto", "period")
 # Larger definitions hold matrices, and are not worth the memory that remembering them takes.
 _SMALL_DEFINITION_BYTES = 4096
 
@@ -20,8 +22,8 @@ _SMALL_DEFINITION_BYTES = 4096
 def new_head(name: str, birth: str, state: State, origin: Origin) -> Head:
     """The head of an epoch that has no samples yet."""
     position = Position(secrets.token_hex(4), 0, "")
-    # Left out unless it is set, so that servers which do not know it can still read every other stream.
-    definition = state.definition.model_dump_json(exclude=None if state.definition.auto else {"auto"}).encode()
+    unset = {name for name in _ADDED_FIELDS if not getattr(state.definition, name)}
+    definition = state.definition.model_dump_json(exclude=unset).encode()
     return Head(
         birth, position, origin, definition, clock_text(state.clock), estimate_json(name, position.epoch, state)
     )
