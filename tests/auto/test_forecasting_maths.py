@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from gcvstream.models.spline.auto.forecasting import autoregression, scoring, trends
 from gcvstream.models.spline.auto.forecasting import memory as layout
-from gcvstream.models.spline.auto.forecasting.curve import forecast
+from gcvstream.models.spline.auto.forecasting.curve import Present, forecast
 from gcvstream.models.spline.auto.forecasting.knots import Knots
 from tests.support.forecasting import SPANS, each_forecast, learned, parts, weighted_forecast
 
@@ -105,10 +105,10 @@ def test_surprise_is_measured_from_the_first_knot_before_the_reading():
 
 def test_the_curve_passes_through_the_knots_and_its_states_are_its_derivatives():
     knots = Knots.of(learned(*wandering(500)))
-    now = np.array([[knots.origin + 0.3, 0.1, 0.0, 0.0], [0.2, 0.1, 0.1, 0.1]])
-    _, expected = forecast(knots, now, 0.5, 0.75, knots.h)
+    now = Present(np.array([knots.origin + 0.3, 0.1, 0.0, 0.0]), np.full(4, 0.1), 3.0, 0.5, 0.75)
+    _, expected = forecast(knots, now, knots.h)
     np.testing.assert_allclose(expected, [knots.origin + knots.mean, np.sqrt(knots.variance)])
 
     h = np.append(np.convolve(np.append(0, knots.h), [0.3, 0.7], "valid"), 3 * knots.h[-1])
-    below, at, above = (forecast(knots, now, 0.5, 0.75, h * factor)[0][0] for factor in (1 - 1e-5, 1, 1 + 1e-5))
+    below, at, above = (forecast(knots, now, h * factor)[0][0] for factor in (1 - 1e-5, 1, 1 + 1e-5))
     np.testing.assert_allclose((above - below)[:, :-1] / (2e-5 * h[:, None]), at[:, 1:], rtol=1e-4, atol=1e-7)

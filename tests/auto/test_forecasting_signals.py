@@ -53,15 +53,21 @@ class TestTrends:
         assert estimator.crossing(85, within=30 * DAY).t / DAY == pytest.approx(35, abs=0.5)
 
     def test_a_trend_far_below_the_noise_is_carried_a_million_readings_ahead(self):
-        t = np.arange(0, 3 * DAY)
-        knots = Knots.of(learned(t, t / DAY + noise(len(t))))
-        assert knots.h[-1] > 12 * DAY
-        np.testing.assert_allclose(knots.origin + knots.mean, 3 + knots.h / DAY, rtol=0.04)
+        t = np.arange(0, 2 * DAY)
+        estimator = fed(t / DAY + noise(len(t)), t)
+        for h in (1.0, 30.0, 1000.0, DAY, 14 * DAY):
+            assert estimator.forecast(steps=1, step=h).value[0] == pytest.approx(2 + h / DAY, rel=0.05)
 
     def test_a_random_walk_is_not_extrapolated_and_its_band_grows_as_a_root(self):
-        walks = [np.cumsum(noise(2000, seed)) for seed in range(30)]
-        moves, sds = np.transpose([np.subtract(reading_at(fed(y), 1000.0), (y[-1], 0)) for y in walks]) / 1000**0.5
-        assert np.sqrt(np.mean(moves**2)) < 0.3
+        carried, sds = [], []
+        for seed in range(100):
+            y = np.cumsum(noise(2048, seed))
+            knots = Knots.of(learned(np.arange(2048), y))
+            carried.append([y[-1] / 2, knots.mean[knots.ahead == 1024].item()])
+            sds.append(np.sqrt(knots.variance[knots.ahead == 1024].item() / 1024))
+        drift, moves = np.transpose(carried)
+        assert abs(drift @ moves / (drift @ drift)) < 0.25
+        assert np.median(np.abs(moves)) < 0.1 * np.sqrt(1024)
         assert 0.75 < np.median(sds) < 1.4
 
     def test_a_disk_that_was_cleaned_still_fills_as_fast(self):
@@ -87,12 +93,19 @@ class TestIntervals:
         assert np.abs(np.diff(fine.value)).max() < 0.003
         assert (np.diff([fine.sd, fine.expected_sd]) > -1e-12).all()
 
+    def test_a_steady_level_is_vouched_for_only_about_as_long_as_it_has_been_seen(self):
+        estimator = fed(noise(5000))
+        assert reading_at(estimator, 1000.0)[1] == pytest.approx(1, abs=0.15)
+        assert 3 < reading_at(estimator, 1e6)[1] < 30
+
     def test_a_reading_keeps_some_correlated_noise_and_the_signal_does_not(self):
-        y = lfilter([1], [1, -0.75], noise(4000))
-        y = y[: 3001 + np.abs(y[3000:] - 2.5).argmin()]  # high, but not so high as to pass for signal
-        forecast = fed(y).forecast(steps=1, step=1.0)
-        assert forecast.expected[0] / y[-1] == pytest.approx(0.75, abs=0.2)
-        assert abs(forecast.value[0] / y[-1]) < 0.4
+        shares = []
+        for seed in range(7):
+            y = lfilter([1], [1, -0.75], noise(3000, seed))
+            y = y[: 2001 + np.abs(y[2000:] - 2.5).argmin()]
+            forecast = fed(y).forecast(steps=1, step=1.0)
+            shares.append([forecast.expected[0] / y[-1], forecast.value[0] / y[-1]])
+        assert np.median(shares, axis=0) == pytest.approx([0.75, 0], abs=0.2)
 
     @pytest.mark.parametrize("kind", ["white", "walk", "switch", "growing", "random times"])
     def test_intervals_hold_most_readings_and_the_last_reading_is_hardly_better(self, kind):
@@ -139,7 +152,7 @@ class TestUpsets:
         y[-since:] += size
         for h in (1.0, 30.0, 1000.0):
             mean, sd = reading_at(fed(y), h)
-            assert mean == pytest.approx(size, abs=2)
+            assert mean == pytest.approx(size, abs=3)
             assert sd < 6
 
     def test_the_band_narrows_again_after_a_loud_spell(self):

@@ -61,6 +61,7 @@ def pooled(memory, rung):
             count, below = record[layout.ERROR_COUNT], excess
             own = record[layout.SQUARES] / count - nearest if count else 0.0
             excess = max(np.average([own, growth * below], weights=[count, ladder.BORROWED_ERRORS]), below)
+            excess = max(excess, 12 * nearest * (0.75 * 2**j + 0.5) ** 2 / held.tally[layout.COUNT] ** 3)
             growth = np.clip(excess / (below + nearest), ladder.LEAST_GROWTH, ladder.MOST_GROWTH)
         variance = max(variance, (nearest + excess) * math.exp(record[layout.STRETCH]) ** 2)
     return regrets, variance

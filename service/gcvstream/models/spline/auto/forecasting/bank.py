@@ -12,7 +12,7 @@ from gcvstream.contract.answers import Curve, Description
 from gcvstream.contract.model import Size
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.scoring import BankScores
-from gcvstream.models.spline.auto.forecasting.curve import forecast
+from gcvstream.models.spline.auto.forecasting.curve import Present, forecast
 from gcvstream.models.spline.auto.forecasting.knots import Knots
 from gcvstream.models.spline.auto.forecasting.learning import learn
 from gcvstream.models.spline.auto.forecasting.memory import COUNT, MISS, MISS_SD, SIZE, TIME
@@ -70,15 +70,16 @@ class ForecastingBank:
     def _continue(self, curve: Curve, t: Array) -> None:
         """Write the forecast into the rows of this curve that lie after the newest reading."""
         tuned, newest = self.averaged.describe(), self.memory.item(TIME)
-        if tuned.noise_sd is None or self.memory.item(COUNT) < FEWEST:
+        if tuned.noise_sd is None or tuned.bandwidth is None or self.memory.item(COUNT) < FEWEST:
             return
-        now = self.averaged.smooth(Samples.missing(np.array([newest])), self.averaged).states[:, 0]
+        state, state_sd = self.averaged.smooth(Samples.missing(np.array([newest])), self.averaged).states[:, 0]
+        now = Present(state, state_sd, tuned.bandwidth, tuned.noise_sd, tuned.params["rho"])
         later = slice(t.searchsorted(newest, "right"), None)
         value, sd = curve.signal
         curve.expected = np.array([value, np.hypot(sd, tuned.noise_sd)])
         # A horizon can be long enough to overflow, which the caller reports.
         with np.errstate(over="ignore", invalid="ignore"):
-            ahead = forecast(Knots.of(self.memory), now, tuned.noise_sd, tuned.params["rho"], t[later] - newest)
+            ahead = forecast(Knots.of(self.memory), now, t[later] - newest)
         curve.states[:, later], curve.expected[:, later] = ahead
 
     def save(self) -> dict[str, Array]:

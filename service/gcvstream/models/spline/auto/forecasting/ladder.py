@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from gcvstream.models.spline.auto.forecasting import predictors
 from gcvstream.models.spline.auto.forecasting.memory import (
+    COUNT,
     ERROR_COUNT,
     KINDS,
     NEGLIGIBLE,
@@ -77,7 +78,9 @@ class Climb:
         # The excess is the mean square beyond that of the first rung. It never falls with the horizon.
         seen = record[SQUARES] - record[ERROR_COUNT] * self._nearest
         excess = (seen + BORROWED_ERRORS * self._growth.value * below) / (record[ERROR_COUNT] + BORROWED_ERRORS)
-        self._excess.value = excess = where(j > 0, maximum(excess, below), 0.0)
+        # Nor is it less than the error of a slope that n readings could not show:      12 σ² ahead² / n³
+        unseen = 12.0 * self._nearest * (middle(j) ** 2 / self._memory.tally[COUNT] ** 3)
+        self._excess.value = excess = where(j > 0, maximum(maximum(excess, unseen), below), 0.0)
         self._growth.value = minimum(maximum(excess / (below + self._nearest), LEAST_GROWTH), MOST_GROWTH)
         self._variance.value = maximum(self._variance.value, (self._nearest + excess) * exp(2.0 * record[STRETCH]))
         self._wait.value = where(record[WAIT] > LEAST_LENGTHENING * self.wait, record[WAIT], 2.0 * self.wait)
