@@ -146,7 +146,7 @@ class TestUpsets:
         y[20::7] = 3.4e38
         assert reading_at(fed(y), 100.0) == pytest.approx((0, 1), abs=0.3)
 
-    @pytest.mark.parametrize(("size", "since"), [(100, 3), (100, 30), (1e9, 60), (5, 400)])
+    @pytest.mark.parametrize(("size", "since"), [(100, 3), (100, 30), (1e9, 200), (5, 400)])
     def test_every_horizon_follows_a_jump(self, size, since):
         y = noise(4000)
         y[-since:] += size

@@ -144,7 +144,7 @@ def test_the_scores_rank_the_candidate_that_is_described():
 
 def test_the_history_is_what_each_estimate_said():
     samples = eventful()
-    bank, said = AutoBank.empty(2), stream(samples.y, samples.t, samples.weights).value
+    bank, said = new_state().settled, stream(samples.y, samples.t, samples.weights).value
     for k in range(400):
         before, bank = bank, bank.advance(samples[k : k + 1])
         np.testing.assert_equal(before.smooth(samples[k : k + 1], bank).signal[0, 0], said[k])

@@ -15,7 +15,7 @@ from gcvstream.contract.scoring import BankScores
 from gcvstream.models.spline.auto.forecasting.curve import Present, forecast
 from gcvstream.models.spline.auto.forecasting.knots import Knots
 from gcvstream.models.spline.auto.forecasting.learning import learn
-from gcvstream.models.spline.auto.forecasting.memory import COUNT, MISS, MISS_SD, SIZE, TIME
+from gcvstream.models.spline.auto.forecasting.memory import COUNT, MISS, MISS_SD, SIZE, TIME, USUAL_WEIGHT
 from gcvstream.models.spline.auto.online.bank import AutoBank, auto_size
 from gcvstream.numerics.arrays import Array
 
@@ -73,10 +73,12 @@ class ForecastingBank:
         if tuned.noise_sd is None or tuned.bandwidth is None or self.memory.item(COUNT) < FEWEST:
             return
         state, state_sd = self.averaged.smooth(Samples.missing(np.array([newest])), self.averaged).states[:, 0]
-        now = Present(state, state_sd, tuned.bandwidth, tuned.noise_sd, tuned.params["rho"])
+        # The description speaks of a reading of weight 1, and a forecast of one like those that have come lately.
+        noise_sd = tuned.noise_sd / math.sqrt(self.memory.item(USUAL_WEIGHT))
+        now = Present(state, state_sd, tuned.bandwidth, noise_sd, tuned.params["rho"])
         later = slice(t.searchsorted(newest, "right"), None)
         value, sd = curve.signal
-        curve.expected = np.array([value, np.hypot(sd, tuned.noise_sd)])
+        curve.expected = np.array([value, np.hypot(sd, noise_sd)])
         # A horizon can be long enough to overflow, which the caller reports.
         with np.errstate(over="ignore", invalid="ignore"):
             ahead = forecast(Knots.of(self.memory), now, t[later] - newest)

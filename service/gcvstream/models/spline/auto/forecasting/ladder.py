@@ -37,7 +37,8 @@ BORROWED_ERRORS = 2.0
 # From one rung to the next, variance is expected to grow by no less than a random walk's, nor more than a slope's.
 LEAST_GROWTH, MOST_GROWTH = 2.0, 4.0
 # A rung's wait is believed if it is this many times the one below, or more. After a change of rate it may not be.
-LEAST_LENGTHENING = 1.1
+# It is no round ratio, for the same reason as `scoring.GAP`.
+LEAST_LENGTHENING = 1.0937
 
 
 def reach(j: Index) -> Index:

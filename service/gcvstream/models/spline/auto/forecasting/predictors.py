@@ -29,8 +29,8 @@ TRUSTED_SPANS = 2.0
 # An autoregression stands alone where the others have neighbours much like them, so its prior is that of several.
 REGRESSION_PRIOR = 4.0
 # Nothing beats the last reading on a random walk, but where scores are few some predictor will seem to. So its prior
-# grows by this much with each reading ahead, up to this limit.
-LAST_PRIOR, LARGEST_PRIOR = 0.25, 100.0
+# grows with the square of the horizon beyond this many readings, up to about the most that luck can earn.
+WELL_SCORED, LARGEST_PRIOR = 8.0, 1e3
 # A predictor that a jump has put out by this many standard deviations loses a nat of weight, and four at twice that.
 # The loss has a limit that a good record can outweigh, since a signal may rise by nothing but jumps.
 UPSET, LARGEST_UPSET = 8.0, 40.0
@@ -59,7 +59,7 @@ def priors(sketch: Cells, ahead: Number, elapsed: Number, variance: Number) -> l
     left_behind, tilted = sketch[LEVEL, ROW], (sketch[DRIFT, ROW] - sketch[SLOPE, ROW]) * elapsed
     level, drift = (exp(-minimum(gap * gap / (UPSET**2 * variance), LARGEST_UPSET)) for gap in (left_behind, tilted))
     damped, straight = (where(spanless, REGRESSION_PRIOR, prior) for prior in (TREND_PRIOR, trend))
-    last = minimum(LAST_PRIOR * ahead, LARGEST_PRIOR)
+    last = minimum((ahead / WELL_SCORED) ** 2, LARGEST_PRIOR)
     return [level, damped, straight, where(spanless, last, drift * trend)]
 
 

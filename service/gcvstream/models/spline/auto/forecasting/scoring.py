@@ -55,7 +55,8 @@ LARGEST_ERROR = 4.0
 BAND_SDS = 1.96
 STRETCH_STEP, MOST_OUTSIDE = 0.12, 0.1
 # A wait of this many times the usual one is a gap, and the reading after it is predicted from a higher rung.
-GAP = 1.5
+# No round ratio of intervals lies on the threshold, where a change of units could tip it either way.
+GAP = 1.53
 # A rung's shortfall is the mean of 1 - error² / variance over this many forecasts. Its eighth power, times this rate,
 # is forgotten as well: next to nothing by chance, but nearly the whole rate once a loud spell is over.
 SHORTFALL_MEMORY, FASTEST_FORGETTING = 16.0, 0.1
