@@ -78,6 +78,11 @@ class TestTrends:
     def test_a_count_that_rises_only_in_steps_is_seen_to_rise(self):
         assert reading_at(fed(np.arange(5000) // 50.0), 2000.0)[0] == pytest.approx(140, abs=3)
 
+    def test_a_trend_beneath_a_short_pattern_outlasts_the_autoregressions(self):
+        k = np.arange(800)
+        estimator = fed(0.1 * k + 3 * np.sin(2 * np.pi * k / 12) + 0.2 * noise(800))
+        assert reading_at(estimator, 120.0)[0] == pytest.approx(91.9, abs=3)
+
     def test_a_short_pattern_is_carried_on(self):
         pattern = np.resize([0, 5, 1, 1, 8, 2, 0], 1014)
         forecast = fed(pattern[:1000] + 0.1 * noise(1000)).forecast(steps=14, step=1.0)

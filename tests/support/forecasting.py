@@ -73,7 +73,7 @@ def weighted_forecast(memory, ahead, elapsed):
     sketch = parts(memory).sketches[0]
     trend = predictors.TREND_PRIOR * np.minimum(predictors.TRUSTED_SPANS * SPANS / ahead, 1) ** 2
     priors = np.array([np.ones_like(SPANS), np.full_like(SPANS, predictors.TREND_PRIOR), trend, trend])
-    priors[1:3, 0] = predictors.REGRESSION_PRIOR
+    priors[1:3, 0] = predictors.REGRESSION_PRIOR * (ahead <= layout.PATH)
     priors[3, 0] = min((ahead / predictors.WELL_SCORED) ** 2, predictors.LARGEST_PRIOR)
     for kind, gap in ((0, sketch[trends.LEVEL]), (3, (sketch[trends.DRIFT] - sketch[trends.SLOPE]) * elapsed)):
         priors[kind] *= np.exp(-np.minimum(gap**2 / variance / predictors.UPSET**2, predictors.LARGEST_UPSET))

@@ -18,7 +18,7 @@ KINDS = 4
 LAGS = (8, 32)
 """The orders of the autoregressions. The longer sees a day of hourly readings, or a year of monthly ones."""
 PATH = 32
-"""An autoregression is run this many readings ahead. Further on it gives the last reading."""
+"""An autoregression is run this many readings ahead, and has no weight further on."""
 RUNGS = 21
 """Rung j scores forecasts of up to 2^j readings ahead. The top one reaches twelve days at 1 Hz."""
 

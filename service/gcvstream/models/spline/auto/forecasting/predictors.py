@@ -3,7 +3,7 @@
 | Kind | Forecast | In the first column |
 | --- | --- | --- |
 | Level | The level | The last reading |
-| Damped | The broken line, flattening over about one span | The short autoregression |
+| Damped | The broken line, flattening within about one span | The short autoregression |
 | Straight | The broken line | The long autoregression |
 | Drifting | The last reading, moving at the unbroken line's slope | The last reading |
 
@@ -12,7 +12,7 @@ A span of one reading has no slope, which leaves the first column free for the p
 
 from collections.abc import Sequence
 
-from gcvstream.models.spline.auto.forecasting.memory import LAGS, ROW, spans
+from gcvstream.models.spline.auto.forecasting.memory import LAGS, PATH, ROW, spans
 from gcvstream.models.spline.auto.forecasting.trends import DRIFT, HEIGHT, LEVEL, SLOPE
 from gcvstream.numerics.functions import exp, lane, minimum
 from gcvstream.numerics.lanes import Cells
@@ -36,7 +36,7 @@ WELL_SCORED, LARGEST_PRIOR = 8.0, 1e3
 UPSET, LARGEST_UPSET = 8.0, 40.0
 
 UNREGRESSED = (0.0,) * len(LAGS)
-"""What the autoregressions give beyond their paths."""
+"""For a forecast in which the autoregressions have no part."""
 
 
 def forecasts(sketch: Cells, ahead: Number, elapsed: Number, regressed: Sequence[Number]) -> list[Number]:
@@ -58,7 +58,9 @@ def priors(sketch: Cells, ahead: Number, elapsed: Number, variance: Number) -> l
     # A jump leaves the levels behind and tilts the unbroken lines, long before any score can show it.
     left_behind, tilted = sketch[LEVEL, ROW], (sketch[DRIFT, ROW] - sketch[SLOPE, ROW]) * elapsed
     level, drift = (exp(-minimum(gap * gap / (UPSET**2 * variance), LARGEST_UPSET)) for gap in (left_behind, tilted))
-    damped, straight = (where(spanless, REGRESSION_PRIOR, prior) for prior in (TREND_PRIOR, trend))
+    # Beyond its path an autoregression has nothing to say, whatever it has earned along it.
+    regression = where(ahead > PATH, 0.0, REGRESSION_PRIOR)
+    damped, straight = (where(spanless, regression, prior) for prior in (TREND_PRIOR, trend))
     last = minimum((ahead / WELL_SCORED) ** 2, LARGEST_PRIOR)
     return [level, damped, straight, where(spanless, last, drift * trend)]
 
