@@ -48,7 +48,7 @@ class ForecastingBank:
 
     def advance(self, samples: Samples) -> ForecastingBank:
         averaged, memory = self.averaged.advance(samples), self.memory.copy()
-        learn(memory, samples.t, samples.y, samples.weights)
+        learn(memory, samples.t, samples.y, samples.extras.get("reading", samples.y), samples.weights)
         return ForecastingBank(averaged, memory)
 
     def scores(self) -> BankScores:

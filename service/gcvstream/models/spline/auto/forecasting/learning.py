@@ -7,6 +7,7 @@ often jumps is not always a reading late.
 
 from gcvstream.models.spline.auto.forecasting import autoregression, scoring, trends
 from gcvstream.models.spline.auto.forecasting.memory import (
+    ADJUSTED_FROM,
     ALIENS,
     COUNT,
     LEAP,
@@ -48,8 +49,8 @@ ALIEN_RUN = 8
 
 
 @traced_kernel
-def learn(cells: Cells, t: Cells, y: Cells, w: Cells) -> None:
-    """Take these samples into the memory, in place."""
+def learn(cells: Cells, t: Cells, y: Cells, unadjusted: Cells, w: Cells) -> None:
+    """Take these samples into the memory, in place. `unadjusted` is y before any cycle was taken out."""
     memory = Memory(cells)
     tally = memory.tally
     for k in loop(t.shape[0]):
@@ -58,6 +59,8 @@ def learn(cells: Cells, t: Cells, y: Cells, w: Cells) -> None:
             weight.value = w[k]
         resent = (t[k] == tally[TIME]) & (y[k] == tally[READING]) & (tally[COUNT] > 0.0)
         with when(~isnan(y[k]) & ~resent):
+            with when((y[k] != unadjusted[k]) & (tally[ADJUSTED_FROM] == 0.0)):
+                scoring.forget_errors(memory)
             _take(memory, t[k], y[k], weight.value)
 
 

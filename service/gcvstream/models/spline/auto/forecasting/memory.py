@@ -28,8 +28,10 @@ TIME, ORIGIN = range(2)
 COUNT, MOVE, MOVES, USUAL_WEIGHT = range(2, 6)
 # the largest jump that is believed at once; the side of the gate that the newest lay on, or 0; the aliens in a row;
 LEAP, SIDE, ALIENS = range(6, 9)
-# and the newest reading, how far it lay from its prediction, and the standard deviation of that prediction.
+# the newest reading, how far it lay from its prediction, and the standard deviation of that prediction;
 READING, MISS, MISS_SD = range(9, 12)
+# and the count at which a cycle was first taken out of the readings, or 0.
+ADJUSTED_FROM = 12
 
 # The rest of a record: the waiting forecast's standard deviation, height and slope, and each autoregression's weight;
 SD, HEIGHT, SLOPE, SHARES = range(2, 6)

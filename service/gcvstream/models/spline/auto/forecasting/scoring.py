@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from gcvstream.models.spline.auto.forecasting import autoregression, predictors, trends
 from gcvstream.models.spline.auto.forecasting.ladder import Climb, middle, reach, weighted
 from gcvstream.models.spline.auto.forecasting.memory import (
+    ADJUSTED_FROM,
     COUNT,
     ERROR_COUNT,
     HEIGHT,
@@ -71,8 +72,17 @@ def score(memory: Memory, t: Number, y: Number, taken: Number) -> None:
     for j in loop(RUNGS):
         issued, record = count >> j << j, memory.records[j]
         ahead = count + 1 - issued
-        with when((issued > 0) & (2 * ahead > reach(j))):
+        with when((issued > memory.tally[ADJUSTED_FROM]) & (2 * ahead > reach(j))):
             _check(memory, j, ahead, t - record[TIME], y - record[ORIGIN], taken - record[ORIGIN])
+
+
+def forget_errors(memory: Memory) -> None:
+    """A cycle is taken out from now on. The errors that it caused would keep the bands wide for months, so they go, and
+    the forecasts that wait are not checked. The first rung renews itself soon enough."""
+    memory.tally[ADJUSTED_FROM] = memory.tally[COUNT]
+    for j in loop(1, RUNGS):
+        for entry in (SQUARES, ERROR_COUNT, STRETCH, SHORTFALL, USUAL_ERROR):
+            memory.records[j, entry] = 0.0
 
 
 def _check(memory: Memory, j: Index, ahead: Index, elapsed: Number, outcome: Number, taken: Number) -> None:

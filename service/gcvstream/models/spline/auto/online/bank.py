@@ -33,9 +33,8 @@ _NO_WEIGHT = 1e-300
 
 
 def auto_size(order: int) -> Size:
-    """During a trial a bank holds a second mixture, which is not stored."""
     layout = layout_for(order)
-    return Size(WIDTH, len(layout.families) * WIDTH, 2 * 8 * layout.rows * WIDTH, states=order)
+    return Size(WIDTH, len(layout.families) * WIDTH, 8 * layout.rows * WIDTH, states=order)
 
 
 @dataclass(slots=True, eq=False)

@@ -88,12 +88,12 @@ def resolution(intake: Array) -> float:
 def take_in(intake: Array, waiting: Array, samples: Samples) -> tuple[Array, Array]:
     """The intake after these samples, and their readings below those that were `waiting`."""
     after, readings = intake.copy(), np.empty((len(waiting) + len(samples.t), COLUMNS))
-    _take_in(after, waiting, samples.t, samples.y, samples.weights, readings)
+    _take_in(after, waiting, samples.t, samples.y, samples.extras.get("reading", samples.y), samples.weights, readings)
     return after, readings
 
 
 @traced_kernel
-def _take_in(intake: Cells, waiting: Cells, t: Cells, y: Cells, w: Cells, readings: Cells) -> None:
+def _take_in(intake: Cells, waiting: Cells, t: Cells, y: Cells, unadjusted: Cells, w: Cells, readings: Cells) -> None:
     tally = intake[_TALLY]
     for k in loop(waiting.shape[0]):
         for column in range(COLUMNS):
@@ -105,7 +105,7 @@ def _take_in(intake: Cells, waiting: Cells, t: Cells, y: Cells, w: Cells, readin
         fresh = ~isnan(y[k]) & ~_is_repeat(intake, t[k], y[k])
         with when(fresh):
             _note_time(intake, t[k], y[k])
-            _note_move(tally, y[k])
+            _note_move(tally, unadjusted[k])
         relative = minimum(maximum(weight.value / tally[_USUAL_WEIGHT], LIGHTEST), HEAVIEST)
         row[T], row[Y], row[SD] = t[k], where(fresh, y[k], math.nan), 1.0 / sqrt(relative)
         row[INTERVAL], row[VERDICT] = tally[_INTERVAL], where(fresh, 0.0, ABSENT)
