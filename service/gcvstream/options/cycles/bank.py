@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from gcvstream.contract.answers import Curve, Description
 from gcvstream.contract.bank import Bank, prefixed, unprefixed
@@ -22,12 +23,15 @@ class CycleBank:
     inner: Bank
     learner: Learner
 
-    def advance(self, samples: Samples) -> CycleBank:
-        learner, rest = self.learner.advance(samples)
-        return CycleBank(self.inner.advance(rest), learner)
+    def _like(self, inner: Bank, learner: Learner) -> Self:
+        return type(self)(inner, learner)
 
-    def restart(self) -> CycleBank:
-        return CycleBank(self.inner.restart(), self.learner)
+    def advance(self, samples: Samples) -> Self:
+        learner, rest = self.learner.advance(samples)
+        return self._like(self.inner.advance(rest), learner)
+
+    def restart(self) -> Self:
+        return self._like(self.inner.restart(), self.learner)
 
     def scores(self) -> BankScores:
         return self.inner.scores()
@@ -35,7 +39,7 @@ class CycleBank:
     def describe(self, index: int | None = None) -> Description:
         return with_amplitudes(self.inner.describe(index), self.learner.shapes)
 
-    def smooth(self, samples: Samples, end: CycleBank, index: int | None = None) -> Curve:
+    def smooth(self, samples: Samples, end: Self, index: int | None = None) -> Curve:
         shapes = self.learner.shapes
         if shapes.revision != end.learner.shapes.revision:
             return self._smooth_across_revisions(samples, end, index)
@@ -44,7 +48,7 @@ class CycleBank:
         curve = self.inner.smooth(shapes.taken_from(samples), end.inner, index)
         return shapes.add_to(curve, samples.t, end.learner.newest)
 
-    def _smooth_across_revisions(self, samples: Samples, end: CycleBank, index: int | None) -> Curve:
+    def _smooth_across_revisions(self, samples: Samples, end: Self, index: int | None) -> Curve:
         stretches: Stretches = [(0, self.learner.shapes)]
         curve = without_cycles(self.inner.smooth(self.learner.advance(samples, stretches)[1], end.inner, index))
         stops = [row for row, _ in stretches[1:]] + [len(samples)]
@@ -58,9 +62,9 @@ class CycleBank:
         """The inner bank's arrays keep their names, so a state that was saved without cycles can be restored."""
         return self.inner.save() | prefixed(_PREFIX, self.learner.save())
 
-    def restore(self, arrays: Mapping[str, Array]) -> CycleBank:
+    def restore(self, arrays: Mapping[str, Array]) -> Self:
         inner = {name: array for name, array in arrays.items() if not name.startswith(f"{_PREFIX}.")}
-        return CycleBank(self.inner.restore(inner), self.learner.restore(unprefixed(_PREFIX, arrays)))
+        return self._like(self.inner.restore(inner), self.learner.restore(unprefixed(_PREFIX, arrays)))
 
 
 def with_amplitudes(description: Description, shapes: Shapes) -> Description:

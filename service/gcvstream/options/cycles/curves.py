@@ -27,6 +27,10 @@ def average(bins: Index, entry: Callable[[Lanes], Number]) -> Number:
     return over_lanes(total.value) / real(bins)
 
 
+def moment(bins: Index, curve: Cells, degree: int) -> Number:
+    return average(bins, lambda lanes: curve[lanes] ** degree)
+
+
 def span(bins: Index, curve: Cells) -> Number:
     """From the lowest to the highest."""
     low, high = Variable(curve[0], vector_width()), Variable(curve[0], vector_width())

@@ -103,7 +103,7 @@ def _join_bin(intake: Cells, table: Cells, t: Number, y: Number, w: Number) -> N
     number, place = locate(table, t)
     main, rival = intake.after(MAIN), intake.after(RIVAL)
     step, usual, opens = abs(y - main[LATEST]), intake[STEP], main[LENGTH] == 0
-    with when(opens & (step > 0)):
+    with when((opens | (usual == 0)) & (step > 0)):
         tracked = usual * where(step > usual, TRACKING, 1 / TRACKING)
         intake[STEP] = where((usual == 0) | (step < MISLED * usual), step, tracked)
     limit = AGREEING * intake[STEP]

@@ -43,6 +43,7 @@ LEARNED = OTHERS + MOST_PERIODS
     FIRST_FILLED,  # its first bin with a reading,
     LAST_FILLED,  # and its last
     COUNT,  # the periods in the mean, a partial or odd one counting for less
+    AGE,  # all the periods that have been seen
     DILUTION,  # the variance of the mean over that of one period
     SCATTER,  # the usual sd of a bin about the mean
     COVER,  # the usual number of bins with readings
@@ -56,7 +57,7 @@ LEARNED = OTHERS + MOST_PERIODS
     CARRY,  # what the latest revision would have moved the cycle by,
     REVISED,  # and the time of the last reading before it
     NOISE,  # for each band: the variance of the mean's error
-) = range(LEARNED, LEARNED + 19)
+) = range(LEARNED, LEARNED + 20)
 FREEDOM = NOISE + BANDS  # for each band: the independent numbers in one period
 PREVIOUS = FREEDOM + BANDS  # for each bin: the latest period, less its trend
 MEAN = PREVIOUS + MOST_BINS  # for each bin

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -58,19 +59,27 @@ class Shapes:
         """The longest period."""
         return self.tables.item(-1, BINS) * self.tables.item(-1, layout.WIDTH)
 
+    def revised(self, cycle: int, intake: Array) -> Shapes:
+        """After the period that this intake has gathered."""
+        tables = self.tables.copy()
+        absorb(intake, tables[cycle])
+        publish(intake, tables[cycle])
+        return Shapes.of(self.names, tables)
+
     def taken_from(self, samples: Samples, *, fading: bool = True) -> Samples:
         """The samples without these cycles. Unless `fading`, nothing is left of the shapes before these."""
         rest = np.empty(len(samples.t))
         take_out(self.tables, samples.t, samples.y, float(fading), rest)
-        return Samples(samples.t, rest, samples.extras)
+        return _in_place_of(samples, rest)
 
-    def add_to(self, curve: Curve, t: Array, newest: float, *, fading: bool = True) -> Curve:
-        """The reverse, for the curve through such samples. `newest` is the time of the stream's newest reading."""
+    def add_to(self, curve: Curve, t: Array, newest: float, *, blur: float = 0.0, fading: bool = True) -> Curve:
+        """The reverse, for the curve through such samples. `newest` is the time of the stream's newest reading,
+        and `blur` the time within which the curve cannot follow its samples."""
         curve.states, curve.trend = np.ascontiguousarray(curve.states), np.empty(len(t))
-        put_back(self.tables, t, newest, float(fading), curve.states, curve.trend)
+        put_back(self.tables, t, newest, blur, float(fading), curve.states, curve.trend)
         if curve.expected is not None:
             curve.expected = np.ascontiguousarray(curve.expected)
-            put_back(self.tables, t, newest, float(fading), curve.expected[:, :, None], np.empty(len(t)))
+            put_back(self.tables, t, newest, blur, float(fading), curve.expected[:, :, None], np.empty(len(t)))
         return curve
 
 
@@ -96,20 +105,22 @@ class Learner:
         """The time of the newest reading; NaN if there is none."""
         return self.intakes.item(0, NEWEST)
 
+    @property
+    def has_begun(self) -> bool:
+        return not math.isnan(self.newest)
+
     def advance(self, samples: Samples, stretches: Stretches | None = None) -> tuple[Learner, Samples]:
         """The learner after these samples; and the samples, each without the cycles as they were known before it."""
         t, y, w, shapes = samples.t, samples.y, samples.weights, self.shapes
         intakes, rest = self.intakes.copy(), np.empty(len(t))
         row, due = gather(intakes, shapes.tables, t, y, w, 0, rest)
         while due >= 0:
-            tables = shapes.tables.copy()
-            absorb(intakes[due], tables[due])
-            publish(intakes[due], tables[due])
-            shapes = Shapes.of(shapes.names, tables)
+            shapes = shapes.revised(due, intakes[due])
             if stretches is not None:
                 stretches.append((row, shapes))
-            row, due = gather(intakes, tables, t, y, w, row, rest)
-        return Learner(intakes, shapes), Samples(t, rest, samples.extras)
+            row, due = gather(intakes, shapes.tables, t, y, w, row, rest)
+        untouched = shapes is self.shapes and shapes.idle
+        return Learner(intakes, shapes), samples if untouched else _in_place_of(samples, rest)
 
     def save(self) -> dict[str, Array]:
         """For each cycle: its intake, then what its table has learned. The shape is not stored, since it follows."""
@@ -138,6 +149,11 @@ class Learner:
 def stored_bytes(periods: tuple[float, ...]) -> int:
     """The size of what a learner of these periods saves."""
     return sum(array.nbytes for array in Learner.empty(periods, named=True).save().values())
+
+
+def _in_place_of(samples: Samples, rest: Array) -> Samples:
+    """The readings go along as they were, since only they show the step to which a sensor rounds."""
+    return Samples(samples.t, rest, {**samples.extras, "reading": samples.y})
 
 
 def _stored(intake: Array, table: Array) -> list[Array]:

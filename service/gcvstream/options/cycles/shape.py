@@ -28,10 +28,12 @@ from gcvstream.options.cycles.layout import (
 NUDGE = 1e-6
 # A change between two bins is an edge, and not a slope, if it is this many times those on both sides together.
 EDGE = 2.0
+# It must also be this share of the amplitude, so that neither noise nor a corner breaks the line.
+LEAST_EDGE = 0.2
 # With this many readings in a bin, its mean says where in it an edge lies.
 DENSE = 3.0
-# An edge within this share of a bin of its border is on the border.
-SNAP = 0.02
+# An edge is on the border of a bin if it is within this share of the bin from it, or within so many readings.
+SNAP, SNAP_READINGS = 0.02, 1.5
 # A revision reaches the inner bank over this share of a period: too slowly to pass for a jump, and before the next.
 FADE = 0.25
 # The value and three derivatives, as the highest order of spline has.
@@ -71,13 +73,17 @@ def read(table: Cells, t: Number) -> tuple[Number, Number]:
         far_behind, behind, here, ahead, beyond = (_beside(table, index, side * steps) for steps in range(-2, 3))
         # Where the next bin may hold a part of the edge, the step beyond it is no sign of a slope.
         nearby = abs(here - behind) + where(dense, abs(behind - far_behind), abs(beyond - ahead))
-        slope = where(abs(ahead - here) > EDGE * nearby, here - behind, ahead - here)
+        least, leap = LEAST_EDGE * table[AMPLITUDE], maximum(abs(ahead - here), abs(beyond - here))
+        slope = where((abs(ahead - here) > EDGE * nearby) & (leap > least), here - behind, ahead - here)
         level.value, tilt.value = here, abs(aside) * slope
 
         height, outside = ahead - behind, EDGE * (abs(behind - far_behind) + abs(beyond - ahead))
-        with when(dense & (abs(height) > EDGE * outside)):
+        with when(dense & (abs(height) > maximum(EDGE * outside, least))):
             # here = share · behind + (1 - share) · ahead
-            share, margin = (ahead - here) / height, maximum(SNAP, outside / abs(height))
+            share, margin = (
+                (ahead - here) / height,
+                maximum(maximum(SNAP, SNAP_READINGS / table[DENSITY]), outside / abs(height)),
+            )
             with when((share > margin) & (share < 1.0 - margin)):
                 level.value, tilt.value = where(abs(aside) + 0.5 < share, behind, ahead), 0.0
     return level.value, tilt.value
@@ -104,12 +110,12 @@ def _derivatives(table: Cells, t: Number) -> list[Number]:
     return [(b + c) / 2 / h, (c - b) / h / h, (a - b - c + d) / 2 / h / h / h]
 
 
-def _doubt(table: Cells, ahead: Number) -> Number:
-    """The variance of the shape's error this long after the newest reading.
+def _doubt(table: Cells, unseen: Number) -> Number:
+    """The variance of the shape's error, where the inner bank misses whatever happens within `unseen` of time.
 
-    The inner bank follows an error that is wide beside that time, so such a band counts only in part.
+    It follows an error that is wide beside that time, so such a band counts only in part.
     """
-    reach = maximum(ahead, 0.0) / table[WIDTH] + 1.0
+    reach = unseen / table[WIDTH] + 1.0
     return sum(table[DOUBT + band] * minimum(reach * 0.5**band, 1.0) ** 2 for band in range(BANDS))
 
 
@@ -123,7 +129,9 @@ def _take_out(tables: Cells, t: Cells, y: Cells, fading: Number, rest: Cells) ->
         rest[k] = y[k] - cycles.value
 
 
-def _put_back(tables: Cells, t: Cells, newest: Number, fading: Number, states: Cells, trend: Cells) -> None:
+def _put_back(
+    tables: Cells, t: Cells, newest: Number, blur: Number, fading: Number, states: Cells, trend: Cells
+) -> None:
     """Add the cycles to `states`, of shape (2, samples, order), and leave the value without their shapes in `trend`."""
     order, added = states.shape[2], scratch(2, STATES)
     for k in loop(t.shape[0]):
@@ -135,7 +143,7 @@ def _put_back(tables: Cells, t: Cells, newest: Number, fading: Number, states: C
             level.value += fading * carried(table, t[k])
             with when(table[AMPLITUDE] > 0):
                 added[0, 0] += sum(read(table, t[k]))
-                added[1, 0] += _doubt(table, t[k] - newest)
+                added[1, 0] += _doubt(table, maximum(t[k] - newest, 0.0) + blur)
                 with when(order > 1):
                     per_bin = 1.0 / table[WIDTH]
                     for degree, derivative in enumerate(_derivatives(table, t[k]), 1):
