@@ -9,6 +9,7 @@ from gcvstream.numerics.functions import floor, maximum, minimum, sqrt, whole
 from gcvstream.numerics.lanes import Cells
 from gcvstream.numerics.symbols import Index, Number, where
 from gcvstream.numerics.tracing import Variable, loop, scratch, when
+from gcvstream.options.cycles.curves import median_of_three
 from gcvstream.options.cycles.layout import (
     AMPLITUDE,
     BANDS,
@@ -62,7 +63,7 @@ def _beside(table: Cells, index: Index, steps: Index) -> Number:
 def read(table: Cells, t: Number) -> tuple[Number, Number]:
     """The shape at a time, in two parts: a level, and the tilt within the bin. Both are 0 unless the cycle is kept.
 
-    The shape runs straight from one bin's value to the next, except at an edge. That stays on the border between two
+    The shape runs in an arc from one bin's value to the next, except at an edge. That stays on the border between two
     bins; or, where readings are dense, it is put within a bin so as to give that bin's mean (Harten's subcell method).
     """
     level, tilt = Variable(0.0), Variable(0.0)
@@ -75,15 +76,15 @@ def read(table: Cells, t: Number) -> tuple[Number, Number]:
         nearby = abs(here - behind) + where(dense, abs(behind - far_behind), abs(beyond - ahead))
         least, leap = LEAST_EDGE * table[AMPLITUDE], maximum(abs(ahead - here), abs(beyond - here))
         slope = where((abs(ahead - here) > EDGE * nearby) & (leap > least), here - behind, ahead - here)
-        level.value, tilt.value = here, abs(aside) * slope
+        # Of the curvatures at the two bins the lesser is taken, so that a corner does not ring.
+        bend = median_of_three(behind - 2.0 * here + ahead, here - 2.0 * ahead + beyond, 0.0)
+        level.value, tilt.value = here, abs(aside) * (slope - (1.0 - abs(aside)) * bend / 2)
 
         height, outside = ahead - behind, EDGE * (abs(behind - far_behind) + abs(beyond - ahead))
         with when(dense & (abs(height) > maximum(EDGE * outside, least))):
             # here = share · behind + (1 - share) · ahead
-            share, margin = (
-                (ahead - here) / height,
-                maximum(maximum(SNAP, SNAP_READINGS / table[DENSITY]), outside / abs(height)),
-            )
+            share, snap = (ahead - here) / height, maximum(SNAP, SNAP_READINGS / table[DENSITY])
+            margin = maximum(snap, outside / abs(height))
             with when((share > margin) & (share < 1.0 - margin)):
                 level.value, tilt.value = where(abs(aside) + 0.5 < share, behind, ahead), 0.0
     return level.value, tilt.value
@@ -97,17 +98,19 @@ def carried(table: Cells, t: Number) -> Number:
 
 def _derivatives(table: Cells, t: Number) -> list[Number]:
     """The first three, by central differences as far apart as the readings are. An edge is left out, as a jump is."""
-    index = index_of(table, locate(table, t)[0] - table[ORIGIN])
+    number, place = locate(table, t)
+    index, aside = index_of(table, number - table[ORIGIN]), (place - table[PLACE]) * table[WIDTH]
     stride = floor(minimum(table[BINS] / table[COVER] + 0.5, table[BINS] / 3))
     values = [_beside(table, index, steps * whole(stride)) for steps in range(-2, 3)]
-    raw = [later - earlier for earlier, later in pairwise(values)]
-    steps = []
+    raw, steps = [later - earlier for earlier, later in pairwise(values)], []
     for k, step in enumerate(raw):
+        # The outer steps have one neighbour, which stands for both.
         before, after = raw[abs(k - 1)], raw[k + 1 if k < 3 else 2]
         steps.append(where(abs(step) > EDGE * (abs(before) + abs(after)), (before + after) / 2, step))
     a, b, c, d = steps
     h = stride * table[WIDTH]
-    return [(b + c) / 2 / h, (c - b) / h / h, (a - b - c + d) / 2 / h / h / h]
+    first, second, third = (b + c) / 2 / h, (c - b) / h / h, (a - b - c + d) / 2 / h / h / h
+    return [first + aside * second, second + aside * third, third]
 
 
 def _doubt(table: Cells, unseen: Number) -> Number:
