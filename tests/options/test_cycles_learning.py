@@ -215,3 +215,11 @@ def test_wild_times_and_values_leave_every_reading_finite(periods):
         t = start + step * rng.choice([0, 1, 1, 1, 50], 2000).cumsum()
         y = np.sin(np.arange(len(t))) * rng.choice([0, 1e-100, 1, 1, 1e100], len(t))
         assert np.isfinite(learn(t, y, periods, named=True)[1]).all()
+
+
+def test_the_inner_bank_is_told_where_each_cycle_is_adopted_and_what_was_read():
+    t = times(16, 1800)
+    y = working_week(t) + noise(t, 0.05)
+    rest = Learner.empty((DAY, WEEK), named=False).advance(Samples(t, y, {}))[1]
+    np.testing.assert_array_equal(t[rest.extras["adopted"] == 1] - MIDNIGHT, [2 * DAY, 2 * WEEK])
+    np.testing.assert_array_equal(rest.extras["reading"], y)

@@ -110,12 +110,20 @@ class Learner:
         return not math.isnan(self.newest)
 
     def advance(self, samples: Samples, stretches: Stretches | None = None) -> tuple[Learner, Samples]:
-        """The learner after these samples; and the samples, each without the cycles as they were known before it."""
+        """The learner after these samples; and the samples, each without the cycles as they were known before it.
+
+        If a cycle comes to be kept among them, they have a column `adopted`, which is 1 at its first reading. An inner
+        bank may then forget the errors that it made for want of that cycle.
+        """
         t, y, w, shapes = samples.t, samples.y, samples.weights, self.shapes
         intakes, rest = self.intakes.copy(), np.empty(len(t))
         row, due = gather(intakes, shapes.tables, t, y, w, 0, rest)
         while due >= 0:
-            shapes = shapes.revised(due, intakes[due])
+            before, shapes = shapes, shapes.revised(due, intakes[due])
+            if len(shapes.params) > len(before.params):
+                if "adopted" not in samples.extras:
+                    samples = Samples(t, y, {**samples.extras, "adopted": np.zeros(len(t))})
+                samples.extras["adopted"][row] = 1.0
             if stretches is not None:
                 stretches.append((row, shapes))
             row, due = gather(intakes, shapes.tables, t, y, w, row, rest)
