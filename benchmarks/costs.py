@@ -6,6 +6,7 @@ With full sizes it redraws docs/images/flat-cost.png.
 import statistics
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ DEFINITIONS = {
     "wrap 360": {"wrap": 360},
     "counter": {"counter": True},
     "lag 1024": {"lag": 1024},
-    "auto": {"auto": True},
+    "period 250": {"period": 250},
 }
 # These may take a lone sample in twice the default's time.
 OPTIONS = {"criterion", "steady_state", "window", "noise", "outliers", "wrap", "counter"}
@@ -71,12 +72,25 @@ def _measurements(definition: dict, y: np.ndarray) -> tuple[Callable[[], float],
 
 def auto_over_default(count: int, rounds: int) -> None:
     _, y = noisy_sine(count)
-    (batch, single), (batch_default, single_default) = (_measurements(fields, y) for fields in ({"auto": True}, {}))
-    report("auto / the default, a sample in a batch", *alternate(rounds, batch, batch_default), at_most(12))
-    report("auto / the default, one update", *alternate(rounds, single, single_default), at_most(3))
-    for part in (y[: count // 50], y[: count // 5], y):
-        times = alternate(rounds, timed(lambda y=part: smooth(y, auto=True)), timed(lambda y=part: smooth(y)))
-        report(f"auto / the default, smooth on {len(part):,} points", *times, at_most(50))
+    # Five-minute samples with a clean-up every night. A stream with cycles may take twice as long.
+    daily = (
+        "auto with a daily cycle",
+        {"auto": True, "time": "date", "dt": 300},
+        y + 5 * (np.arange(count) / 288 % 1),
+        2,
+    )
+    for label, fields, values, slack in (("auto", {"auto": True}, y, 1), daily):
+        (batch, single), (batch_default, single_default) = _measurements(fields, values), _measurements({}, y)
+        report(
+            f"{label} / the default, a sample in a batch", *alternate(rounds, batch, batch_default), at_most(12 * slack)
+        )
+        report(f"{label} / the default, one update", *alternate(rounds, single, single_default), at_most(3 * slack))
+        for size in (count // 50, count // 5, count):
+            ours, default = (
+                partial(smooth, own[:size], definition=given) for own, given in ((values, fields), (y, {}))
+            )
+            times = alternate(rounds, timed(ours), timed(default))
+            report(f"{label} / the default, smooth on {size:,} points", *times, at_most(50 * slack))
     for order in (1, 2, 3, 4):
         estimator = Estimator(auto=True, model={"order": order})
         estimator.update(y)

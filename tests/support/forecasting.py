@@ -15,7 +15,7 @@ SPANS = np.array(layout.SPANS)
 def learned(t, y, memory=None):
     """A memory after these readings."""
     memory = np.zeros(layout.SIZE) if memory is None else memory.copy()
-    learn(memory, np.array(t, float), np.array(y, float), np.array(y, float), np.empty(0))
+    learn(memory, np.array(t, float), np.array(y, float), np.empty(0), np.empty(0))
     return memory
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gcvstream.contract.answers import Curve, Description
 from gcvstream.contract.model import Size
-from gcvstream.contract.samples import Samples
+from gcvstream.contract.samples import NO_SAMPLES, Samples
 from gcvstream.contract.scoring import BankScores
 from gcvstream.models.spline.auto.forecasting.curve import Present, forecast
 from gcvstream.models.spline.auto.forecasting.knots import Knots
@@ -48,7 +48,7 @@ class ForecastingBank:
 
     def advance(self, samples: Samples) -> ForecastingBank:
         averaged, memory = self.averaged.advance(samples), self.memory.copy()
-        learn(memory, samples.t, samples.y, samples.extras.get("reading", samples.y), samples.weights)
+        learn(memory, samples.t, samples.y, samples.extras.get("adopted", NO_SAMPLES.y), samples.weights)
         return ForecastingBank(averaged, memory)
 
     def scores(self) -> BankScores:

@@ -7,7 +7,6 @@ often jumps is not always a reading late.
 
 from gcvstream.models.spline.auto.forecasting import autoregression, scoring, trends
 from gcvstream.models.spline.auto.forecasting.memory import (
-    ADJUSTED_FROM,
     ALIENS,
     COUNT,
     LEAP,
@@ -49,8 +48,8 @@ ALIEN_RUN = 8
 
 
 @traced_kernel
-def learn(cells: Cells, t: Cells, y: Cells, unadjusted: Cells, w: Cells) -> None:
-    """Take these samples into the memory, in place. `unadjusted` is y before any cycle was taken out."""
+def learn(cells: Cells, t: Cells, y: Cells, adopted: Cells, w: Cells) -> None:
+    """Take these samples into the memory, in place. `adopted` is empty, or 1 where a further cycle is taken out."""
     memory = Memory(cells)
     tally = memory.tally
     for k in loop(t.shape[0]):
@@ -59,7 +58,7 @@ def learn(cells: Cells, t: Cells, y: Cells, unadjusted: Cells, w: Cells) -> None
             weight.value = w[k]
         resent = (t[k] == tally[TIME]) & (y[k] == tally[READING]) & (tally[COUNT] > 0.0)
         with when(~isnan(y[k]) & ~resent):
-            with when((y[k] != unadjusted[k]) & (tally[ADJUSTED_FROM] == 0.0)):
+            with when(adopted.shape[0] > 0), when(adopted[k] > 0.0):
                 scoring.forget_errors(memory)
             _take(memory, t[k], y[k], weight.value)
 

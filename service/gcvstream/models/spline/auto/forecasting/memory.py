@@ -30,7 +30,7 @@ COUNT, MOVE, MOVES, USUAL_WEIGHT = range(2, 6)
 LEAP, SIDE, ALIENS = range(6, 9)
 # the newest reading, how far it lay from its prediction, and the standard deviation of that prediction;
 READING, MISS, MISS_SD = range(9, 12)
-# and the count at which a cycle was first taken out of the readings, or 0.
+# and the count from which the latest cycle has been taken out of the readings, or 0.
 ADJUSTED_FROM = 12
 
 # The rest of a record: the waiting forecast's standard deviation, height and slope, and each autoregression's weight;
