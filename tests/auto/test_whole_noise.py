@@ -52,6 +52,22 @@ def test_filtered_noise_is_described_and_its_jumps_and_spikes_are_marked():
     assert np.flatnonzero(fit.outlier).tolist() == [700]
 
 
+def test_filtered_noise_is_smoothed_on_both_sides_of_a_gap():
+    for rng in map(np.random.default_rng, range(3)):
+        truth = waves(1000, rng)
+        y = np.where(np.abs(T - 500) < 30, np.nan, truth + filtered_noise("steep Butterworth", rng))
+        assert np.std((fit_series(T, y, None, 1).state[:, 0] - truth)[~np.isnan(y)]) < 0.5
+
+
+@pytest.mark.parametrize(("step", "digits"), [(1 / 16, 2), (5 / 9, 1)])
+def test_rounding_is_found_after_the_values_were_printed_with_few_digits(step, digits):
+    rng = np.random.default_rng(0)
+    truth = 20 + step * waves(1000, rng)
+    y = np.round(step * np.round(truth / step + 0.05 * rng.normal(size=1000)), digits)
+    assert fit_series(T, y, None, 1).summary.resolution == pytest.approx(step, rel=0.03)
+    assert error_and_coverage(truth, y)[0] < 1.6
+
+
 @pytest.mark.parametrize("kind", ["sweep", "tones", "smooth walk"])
 def test_a_quick_signal_in_faint_noise_is_not_taken_for_filtered_noise(kind):
     rng = np.random.default_rng(0)

@@ -37,6 +37,8 @@ PROGRESS = 0.5
 HOPELESS = 3.0
 # An outlier of this many noise variances is one under any colour.
 GROSS = 50.0
+# A step of this many intervals has skipped a reading. Like a jump, that breaks the smooth course of filtered noise.
+SKIP = 1.5
 
 
 @traced_kernel
@@ -83,7 +85,7 @@ def learn(readings: Readings) -> list[Candidate]:
         return []
 
     outlier, jump = _clear_events(likeliest(candidates))
-    shelf = find_shelf(readings.y, outlier > 0, jump > 0)
+    shelf = find_shelf(readings.y, outlier > 0, (jump > 0) | (readings.step > SKIP))
     on_shelf = _learn_on_shelf(readings, shelf) if shelf else []
     # A shelf that leads would lead the colours by as much, so they need not learn.
     if not (on_shelf and Weigher(_joined(candidates, on_shelf), readings).leader().colour.poles):

@@ -12,6 +12,11 @@ SMALLEST_EVENT = 2.5
 READINGS_IN_A_STAIR = 8.0
 # Where the treads are less than this share of a stair, the noise is enough to undo the rounding.
 LEAST_TREAD = 0.1
+# Rounded values are often converted and printed with few digits: steps of 1 °F become 0.5 or 0.6 °C, and sixteenths
+# become 0.06 or 0.07. So a step may be off by this share, which only half of all changes would pass by chance.
+MISPRINT = 0.25
+# With fewer levels than this, chance would too often pass them all, and a step may be off only by the second share.
+ENOUGH_LEVELS, SLIGHT_MISPRINT = 6, 0.1
 
 
 def find_resolution(y: Array) -> float:
@@ -20,14 +25,16 @@ def find_resolution(y: Array) -> float:
     if not 2 <= len(levels) <= len(y) / 2:
         return 0.0
     gaps, change = np.sort(np.diff(levels)), np.diff(y)
-    spacing = float(gaps[(len(gaps) - 1) // 2])
-    # Rounded values are often converted and printed with few digits, hence the tenth. Wild changes say nothing.
+    slack = MISPRINT if len(levels) >= ENOUGH_LEVELS else SLIGHT_MISPRINT
+    middle = gaps[(len(gaps) - 1) // 2]
+    single = gaps[np.abs(gaps - middle) < slack * middle]
+    spacing = float(single.mean())
+    # Wild changes say nothing.
     steps = np.abs(change[(change != 0) & (np.abs(change) < 100 * spacing)]) / spacing
-    whole = np.abs(steps - np.maximum(np.round(steps), 1)) < 0.1
+    whole = np.abs(steps - np.maximum(np.round(steps), 1)) < slack
     # Two levels may be a switch, or a constant and a code for "no reading". Neither flickers both up and down.
-    flickers = change[:-1][(change[:-1] == -change[1:]) & (np.abs(change[:-1]) < 1.1 * spacing)]
-    several = np.count_nonzero(np.abs(gaps - spacing) < 0.1 * spacing) > 1
-    rounded = several or ((flickers > 0).any() and (flickers < 0).any())
+    flickers = change[:-1][(change[:-1] == -change[1:]) & (np.abs(change[:-1]) < (1 + slack) * spacing)]
+    rounded = len(single) > 1 or ((flickers > 0).any() and (flickers < 0).any())
     return spacing if rounded and whole.size and whole.mean() >= 0.9 else 0.0
 
 

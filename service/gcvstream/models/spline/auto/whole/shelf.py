@@ -86,9 +86,9 @@ class Shelf:
         return np.fft.irfft(np.fft.rfft(jitter(y), size) * gain)[: len(y)]
 
 
-def find_shelf(y: Array, outlier: Mask, jump: Mask) -> Shelf | None:
-    """The quickest that looks like noise."""
-    change = _bridge(np.diff(_bridge(y, outlier)), jump[1:])[-SPECTRUM_READINGS:]
+def find_shelf(y: Array, outlier: Mask, broken: Mask) -> Shelf | None:
+    """The quickest that looks like noise. `broken` marks the readings that do not follow on from the one before."""
+    change = _bridge(np.diff(_bridge(y, outlier)), broken[1:])[-SPECTRUM_READINGS:]
     corners = CORNERS[(1 - REACH) * CORNERS * len(change) >= FEWEST_FREQUENCIES]
     if len(corners) < 3:
         return None
@@ -102,7 +102,7 @@ def find_shelf(y: Array, outlier: Mask, jump: Mask) -> Shelf | None:
     level = spectrum.mean(corners / 2, corners) < MOST_RISE * spectrum.mean(corners / 5, corners / 2)
     alone = spectrum.floor() < MOST_WHITE * 2 * corners * heights
     found = np.flatnonzero(ends & flat & level & alone)
-    if not found.size or _comes_in_bursts(change, corners[found[0]]):
+    if not found.size or _comes_in_bursts(change, broken[-len(change) :], corners[found[0]]):
         return None
     return Shelf(spectrum, float(corners[found[0]]), float(heights[found[0]]))
 
@@ -113,9 +113,11 @@ def _bridge(values: Array, left_out: Mask) -> Array:
     return np.interp(np.arange(len(values)), kept, values[kept]) if kept.size else values
 
 
-def _comes_in_bursts(change: Array, corner: float) -> bool:
+def _comes_in_bursts(change: Array, broken: Mask, corner: float) -> bool:
     """Judged on fourth differences over a quarter of the corner's period, which keep only the top of the shelf."""
-    lag, swing = round(0.25 / corner), np.cumsum(change)
+    lag, swing, breaks = round(0.25 / corner), np.cumsum(change), np.cumsum(broken)
     for _ in range(4):
         swing = swing[lag:] - swing[:-lag]
-    return bool(np.mean(swing**4) > MOST_KURTOSIS * np.mean(swing**2) ** 2)
+    unbroken = swing[breaks[4 * lag :] == breaks[: -4 * lag]]
+    # The comparison is true of an empty series, in which steadiness cannot be shown.
+    return bool(len(unbroken) * np.sum(unbroken**4) >= MOST_KURTOSIS * np.sum(unbroken**2) ** 2)
