@@ -89,6 +89,12 @@ def test_a_weak_tone_on_a_large_slow_signal_is_kept(period, amplitude):
     assert coverage > 0.85
 
 
+def test_narrow_peaks_are_not_taken_for_bursts_of_correlated_noise():
+    for seed in range(3):
+        truth = sum(40 * (1 + np.abs(T - at) / 6) ** -4 for at in range(60, 1000, 90))
+        assert error_and_coverage(truth, truth + ar1_noise(1000, 0.6, seed))[0] < 1.2
+
+
 def test_a_short_constant_in_correlated_noise_is_smoothed():
     misses = [np.std(fit_series(T[:150], ar1_noise(150, 0.6, seed), None, 1).state[:, 0]) for seed in range(7)]
     assert np.median(misses) < 0.15 * np.std(ar1_noise(150, 0.6, 0))

@@ -27,6 +27,9 @@ CLAIM_COST = 1.0
 # A colour with a white part is what a quick signal in white noise looks like, however long the series. It pays this
 # for each reading, times its claim squared: next to nothing for a tenth, and more than it can earn for a half.
 MIMIC_COST = 0.5
+# A level shows only over a memory of the noise. A colour whose level changes by more than an e-fold in that time is
+# passing a signal's peaks off as bursts of noise, and pays these nats for each e-fold too many.
+BURST_COST = 2.0
 # A spline's evidence pays about a nat, for each order and degree of freedom, for slow swings that its prior allows and
 # real signals lack. They do its curve no harm, so a part of that nat is given back, which is known only roughly.
 ORDER_REBATE, REBATE_DOUBT = 0.25, 0.04
@@ -99,7 +102,8 @@ def _implausibility(candidate: Candidate, readings: Readings) -> float:
         return cost
     correlated = (1 - colour.white) * float(np.mean(candidate.variances[LEVEL]))
     claim = correlated / max(correlated, float(np.var(readings.y[candidate.variances[OUTLIER] == 0])))
-    cost += CLAIM_COST * colour.memory * claim
+    too_quick = np.maximum(np.abs(np.diff(np.log(candidate.variances[LEVEL]))) - 1 / colour.memory, 0.0)
+    cost += CLAIM_COST * colour.memory * claim + BURST_COST * float(too_quick.sum())
     return cost + (MIMIC_COST * len(readings) * claim**2 if colour.white else 0.0)
 
 
