@@ -44,9 +44,8 @@ def test_every_route_wants_a_token(guarded, routes, headers):
 
 def test_the_read_token_changes_nothing(guarded, routes):
     for method, path in routes:
-        reply = guarded.http.request(
-            method, path, headers=bearer(READ), content="t,y\n5,1" if "preview" in path else ""
-        )
+        body, query = "t,y\n5,1" if "preview" in path else "", {"level": 2} if "crossing" in path else {}
+        reply = guarded.http.request(method, path, headers=bearer(READ), content=body, params=query)
         changes = method != "get" and path not in ("/v1/preview", "/v1/steady-state")
         assert reply.status_code == (403 if changes else 200), path
 

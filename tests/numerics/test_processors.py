@@ -28,9 +28,21 @@ def signatures():
     return {name: kernel.signatures[0] for name, kernel in hot_kernels().items()}
 
 
+def loops_of(assembly):
+    """The lines between a label and a jump back to it. What runs once a call costs a sample nothing."""
+    lines, labels, looped = assembly.splitlines(), {}, set()
+    for row, line in enumerate(lines):
+        if label := re.match(r"(\.LBB\w+):", line):
+            labels[label[1]] = row
+        elif (jump := re.search(r"\s(\.LBB\w+)$", line)) and jump[1] in labels:
+            looped.update(range(labels[jump[1]], row))
+    return "\n".join(lines[row] for row in sorted(looped))
+
+
 def scalar_kernels(code, registers):
-    """Those in which too few of the multiplications fill a register."""
-    counts = {name: [len(re.findall(form, text)) for form in (WIDE[registers], SINGLE)] for name, text in code.items()}
+    """Those in whose loops too few of the multiplications fill a register."""
+    forms = (WIDE[registers], SINGLE)
+    counts = {name: [len(re.findall(form, loops_of(text))) for form in forms] for name, text in code.items()}
     least = {name: 0.25 if name in PARTLY_SCALAR else 0.5 for name in code}
     return {name: count for name, count in counts.items() if count[0] <= least[name] * sum(count)}
 

@@ -44,7 +44,8 @@ def test_after_every_sample_the_marks_are_those_that_the_score_used():
     for count in range(1, len(y) + 1):
         marks = smooth(y[:count], outliers=4).outlier
         without = Estimator().update(np.where(marks, np.nan, y[:count]))
-        assert_same(estimator.update(y[count - 1]).to_dict(), without.to_dict())
+        # A reading that is left out has a surprise, and a missing one has none.
+        assert_same(estimator.update(y[count - 1]).to_dict() | {"surprise": 0}, without.to_dict() | {"surprise": 0})
     assert np.flatnonzero(marks).tolist() == [0, 12, 13, 25]
 
 

@@ -13,6 +13,9 @@ def test_the_estimate_is_exactly_that_of_the_recent_samples(count, first, fields
     t, y = uneven(count)
     windowed, recent = Estimator(window=40, **fields), Estimator(**fields)
     expected = recent.update(y[first:], t[first:]).to_dict()
+    # Where the window has just moved on, the newest reading was predicted from the one before.
+    if first and count % 40 == 0:
+        expected["surprise"] = Estimator(**fields).update(y[first - 40 :], t[first - 40 :]).surprise
     assert_same(windowed.update(y, t).to_dict(), {**expected, "seq": count})
     np.testing.assert_allclose(windowed.scores().score, recent.scores().score, rtol=1e-9)
 

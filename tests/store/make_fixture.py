@@ -1,11 +1,13 @@
 """Writes the streams that every later version must be able to open: `python -m tests.store.make_fixture LABEL`.
 
-Once a fixture is released it is never written again. A release that stores anything new adds a file beside it.
+Once a fixture is released it is never written again. A release that stores anything new adds a file beside it, with
+the default and the streams that no earlier file has.
 """
 
 import base64
 import gzip
 import json
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -14,14 +16,14 @@ import numpy as np
 
 from gcvstream.estimation.definition import Definition
 from gcvstream.store.codec import FORMAT
-from gcvstream.streams.draft import PIECE, SNAPSHOT_ENTRIES
+from gcvstream.streams.draft import PIECE, SNAPSHOT_ENTRIES, checkpoint_stride
 from tests.support.processes import RedisServer
 from tests.support.worker import Worker
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
 # One batch that passes a checkpoint, which trims the log; single writes that pass a snapshot; one write kept back.
-BATCH, SINGLES, LATER = PIECE + 24, SNAPSHOT_ENTRIES + 4, 12
+PAST_CHECKPOINT, SINGLES, LATER = 24, SNAPSHOT_ENTRIES + 4, 12
 FEW = {"gamma": [1.0, 1e2, 1e4], "retain": 20}
 TREND = {"kind": "state_space", "A": [[1, 1], [0, 1]], "C": [1, 0], "Q": [[0.01, 0], [0, 0.01]]}
 CANDIDATES = [{"params": {"a": a}, "A": [[1, 1], [0, a]]} for a in (0.5, 0.9)]
@@ -54,8 +56,8 @@ STREAMS = {
 }
 
 
-def columns_for(name):
-    count, random = BATCH + SINGLES + LATER, np.random.default_rng(0)
+def columns_for(name, batch):
+    count, random = batch + SINGLES + LATER, np.random.default_rng(0)
     k = np.arange(count)
     columns = {"t": k + 1.0, "y": (3 * np.sin(k / 40) + random.normal(0, 0.2, count)).round(2)}
     if name.startswith("fir"):
@@ -63,15 +65,15 @@ def columns_for(name):
         columns["y"] = (np.convolve(columns["u"], [0, 0, 1, 0.5, 0.2])[:count] + random.normal(0, 0.1, count)).round(2)
     elif name == "dates":
         columns["t"] = 1.7e9 + np.cumsum(random.integers(1, 4, count))
-        columns["t"][[BATCH + 9, BATCH + 10]] = columns["t"][[BATCH + 10, BATCH + 9]]
+        columns["t"][[batch + 9, batch + 10]] = columns["t"][[batch + 10, batch + 9]]
     elif name == "auto, dates":
         columns["t"] = 1.7e9 + k * 86_400 / (80 * np.pi)
     elif name == "weights":
         columns["w"], columns["y"][::7] = 1.0 + k % 3, np.nan
     elif name.startswith("auto, order"):
         # The snapshot falls among the spikes, while the bank has yet to decide what they are.
-        columns["y"][BATCH + 20 :] += 9
-        columns["y"][BATCH + 44 : BATCH + 50 : 3] += 30
+        columns["y"][batch + 20 :] += 9
+        columns["y"][batch + 44 : batch + 50 : 3] += 30
     elif name == "outliers":
         columns["y"][::29] += 9
     elif name == "wrap":
@@ -87,16 +89,18 @@ def columns_for(name):
 
 def write_stream(worker, name, definition):
     """Returns what a later version must answer, and the write with which it is to go on."""
-    columns = columns_for(name)
+    pieces = math.ceil(checkpoint_stride(Definition.parse(definition).size().bytes) / PIECE)
+    batch = pieces * PIECE + PAST_CHECKPOINT
+    columns = columns_for(name, batch)
 
     def part(start, end):
         return {column: values[start:end] for column, values in columns.items()}
 
-    worker.define(name, {"retain": 2 * BATCH} if name == "rebuilt" else definition)
-    worker.send(name, **part(0, BATCH))
+    worker.define(name, {"retain": 2 * batch} if name == "rebuilt" else definition)
+    worker.send(name, **part(0, batch))
     if name == "rebuilt":
         worker.rebuild(name, definition)
-    for row in range(BATCH, BATCH + SINGLES - 1):
+    for row in range(batch, batch + SINGLES - 1):
         worker.send(name, **part(row, row + 1))
     last = {column: values.tolist() for column, values in part(-LATER - 1, -LATER).items()}
     worker.send(name, **last, key="last")
@@ -145,13 +149,14 @@ def unused_fields():
 
 def main(label):
     assert not unused_fields(), f"add a stream for {unused_fields()}"
+    path = FIXTURES / f"format-{FORMAT}-{label}.json.gz"
+    earlier = [json.loads(gzip.decompress(file.read_bytes())) for file in FIXTURES.glob("format-*") if file != path]
+    covered = {name for fixture in earlier for name in fixture["streams"]} - {"defaults"}
     with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder)) as redis, Worker(redis.url) as worker:
-        streams = {name: write_stream(worker, name, definition) for name, definition in STREAMS.items()}
+        streams = {name: write_stream(worker, name, own) for name, own in STREAMS.items() if name not in covered}
         keys = dump(redis.client)
         for name, stream in streams.items():
             stream["then"] = worker.send(name, **stream["later"])
-    FIXTURES.mkdir(exist_ok=True)
-    path = FIXTURES / f"format-{FORMAT}-{label}.json.gz"
     path.write_bytes(gzip.compress(json.dumps({"keys": keys, "streams": streams}).encode(), mtime=0))
     print(f"{path}: {len(streams)} streams, {path.stat().st_size:,} bytes")
 

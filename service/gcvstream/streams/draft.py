@@ -28,13 +28,18 @@ class Outcome:
     estimate: bytes
 
 
+def checkpoint_stride(bank_bytes: int) -> int:
+    """The samples from one checkpoint to the next."""
+    return min(max(PIECE, bank_bytes // _CHECKPOINT_BYTES_PER_SAMPLE), _LONGEST_STRIDE)
+
+
 class Draft:
     def __init__(self, name: str, base: Held, expected: Position) -> None:
         """`expected` is where Redis must stand: `base`'s position, unless this draft opens a new epoch."""
         self._name, self._base = name, base
         self.epoch, self.state, self.estimate = base.head.position.epoch, base.state, base.head.estimate
         self.commit = Commit(expected, retain=base.state.definition.retain)
-        self._stride = min(max(PIECE, base.bank_bytes // _CHECKPOINT_BYTES_PER_SAMPLE), _LONGEST_STRIDE)
+        self._stride = checkpoint_stride(base.bank_bytes)
         self._logged = base.state.seq
         self._unlogged: list[Samples] = []
         self._saved, self._unsaved = base.head.saved, base.head.unsaved

@@ -18,7 +18,7 @@ from gcvstream.errors import FilterOverflowError
 from gcvstream.models.spline.auto.online import intake, opening, smoother
 from gcvstream.models.spline.auto.online.candidates import BANDWIDTHS
 from gcvstream.models.spline.auto.online.explanations import OUTLIER
-from gcvstream.models.spline.auto.online.filters import Filters
+from gcvstream.models.spline.auto.online.filters import Filters, stored_bytes
 from gcvstream.models.spline.auto.online.likelihood import LEAST_NOISE
 from gcvstream.models.spline.auto.online.mixture import INTERVAL, TALLY, TIME, WIDTH, Layout, layout_for
 from gcvstream.models.spline.auto.online.summary import summarise
@@ -34,7 +34,7 @@ _NO_WEIGHT = 1e-300
 
 def auto_size(order: int) -> Size:
     layout = layout_for(order)
-    return Size(WIDTH, len(layout.families) * WIDTH, 8 * layout.rows * WIDTH, states=order)
+    return Size(WIDTH, len(layout.families) * WIDTH, stored_bytes(layout), states=order)
 
 
 @dataclass(slots=True, eq=False)

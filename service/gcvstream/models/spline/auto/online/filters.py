@@ -7,6 +7,7 @@ trial has four, and costs at most a few steps more for each write.
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,13 +17,26 @@ import numpy as np
 from gcvstream.contract.samples import Samples
 from gcvstream.models.spline.auto.online import trial
 from gcvstream.models.spline.auto.online.explanations import ORDINARY
-from gcvstream.models.spline.auto.online.intake import ABSENT, NO_READINGS, VERDICT, check_interval, take_in
+from gcvstream.models.spline.auto.online.intake import (
+    ABSENT,
+    COLUMNS,
+    NO_READINGS,
+    SHAPE,
+    VERDICT,
+    check_interval,
+    take_in,
+)
 from gcvstream.models.spline.auto.online.mixture import INTERVAL, RECORD, TALLY, WIDTH, Layout
 from gcvstream.numerics.arrays import Array, aligned_empty
 
 # The verdicts on this many readings are kept: more than the longest lag, and a trial before it.
 _VERDICTS_KEPT = 1100
 _ABSENT = np.int8(ABSENT).tobytes()
+
+
+def stored_bytes(layout: Layout) -> int:
+    """The most that `Filters.save` gives."""
+    return 8 * (layout.rows * WIDTH + math.prod(SHAPE) + trial.LONGEST_TRIAL * COLUMNS)
 
 
 class _Workspace(threading.local):

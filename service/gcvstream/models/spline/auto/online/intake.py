@@ -30,6 +30,7 @@ _TALLY, _TWINS, _STEPS = range(3)
 _USUAL_WEIGHT, _INTERVAL, _LAST_T, _LAST_Y, _TWIN_COUNT, _STEP_COUNT, _GRAIN, _VOTES, _MOVE, _DWELL, _STOOD = range(11)
 # This many values at one time are remembered, and the usual interval is reviewed after this many steps.
 _BLOCK = 32
+SHAPE = (3, _BLOCK)
 
 # The usual interval changes when the median step is this many times longer or shorter. Random times seldom stray so
 # far, and no round ratio of rates lies on the threshold.
@@ -66,7 +67,7 @@ class Reading:
 
 
 def new_intake(interval: float, usual_weight: float) -> Array:
-    intake = np.zeros((3, _BLOCK))
+    intake = np.zeros(SHAPE)
     intake[_TALLY, [_USUAL_WEIGHT, _INTERVAL, _LAST_T, _LAST_Y]] = usual_weight, interval, math.nan, math.nan
     return intake
 
