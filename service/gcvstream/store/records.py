@@ -45,6 +45,8 @@ class Head:
     """The seq of the latest checkpoint or snapshot."""
     unsaved: int = 0
     """The number of log entries after it."""
+    outlived: bool = False
+    """Whether a rebuild has left samples behind, from before those that this epoch began with."""
 
 
 class Entry(NamedTuple):

@@ -151,5 +151,6 @@ if #plan.marks > 0 then
   end
 end
 
-redis.call('PUBLISH', plan.channel, '')
+-- The change is made, so a user without the right to announce it must not hear that it failed.
+redis.pcall('PUBLISH', plan.channel, '')
 return {'done'}

@@ -6,6 +6,6 @@
 local birth, format = unpack(redis.pcall('HMGET', KEYS[1], 'birth', 'format'))
 if (birth or '') == ARGV[1] and (format or '') == ARGV[2] then
   redis.call('UNLINK', unpack(KEYS))
-  redis.call('PUBLISH', ARGV[3], '')
+  redis.pcall('PUBLISH', ARGV[3], '')
 end
 return 0
