@@ -16,6 +16,7 @@ from gcvstream.api import (
     health,
     influx,
     metrics,
+    overview_route,
     series_routes,
     steady_route,
     stream_routes,
@@ -62,7 +63,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     answer_with_problems(app)
-    for part in (write_routes, stream_routes, series_routes, influx, steady_route, metrics, health):
+    for part in (write_routes, stream_routes, series_routes, overview_route, influx, steady_route, metrics, health):
         app.include_router(part.router)
     dashboard.install(app)
     _complete_openapi(app)

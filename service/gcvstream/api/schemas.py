@@ -20,6 +20,7 @@ class StreamEstimate(Estimate):
     stream: str
     epoch: str
     updated: float
+    skipped_total: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,17 @@ class WriteReply(StreamEstimate):
     accepted: int
     skipped: int
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeletionReply(StreamEstimate):
+    """The estimate once `deleted` samples are gone."""
+
+    deleted: int
+
+
+class DeletedStreams(BaseModel):
+    deleted: int
 
 
 class StreamList(BaseModel):
@@ -106,6 +118,17 @@ class HistoryColumns(_Columns):
     value: list[Number]
     surprise: list[Number]
     bandwidth: list[Number] | None = None
+
+
+class OverviewColumns(_Columns):
+    step: Number
+    retained_from: Number
+    warnings: list[Notice]
+    t: list[float]
+    count: list[int]
+    mean: list[float]
+    low: list[float]
+    high: list[float]
 
 
 class ScoreColumns(_Columns):

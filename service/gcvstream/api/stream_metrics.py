@@ -24,6 +24,7 @@ _GAUGES = {
     "sd": "The standard deviation of the filtered value.",
     "surprise": "How far the newest reading lay from its prediction, in standard deviations.",
     "age_seconds": "The time since the stream was last written to.",
+    "skipped": "Samples that were sent and could not be used, since the stream's epoch began.",
     "seconds_to_level": "From the newest sample until the forecast reaches the scrape's level, if it does.",
 }
 
@@ -34,7 +35,7 @@ async def stream_metrics(
     """The gauges are made as they are read, so that the caller can leave that to a thread."""
     most = MOST_STREAMS if level is None else MOST_STREAMS_WITH_A_LEVEL
     found: list[tuple[str, bytes]] = []
-    while page := await streams.store.estimates(prefix, found[-1][0] if found else "", _PAGE):
+    while page := await streams.estimates(prefix, found[-1][0] if found else "", _PAGE):
         found += page
         if len(found) > most:
             raise TooLargeError(f"this scrape gives at most {most:,} streams; split them by ?prefix=")
@@ -57,8 +58,12 @@ def _gauges(estimates: list[tuple[str, bytes]], waits: dict[str, float | None]) 
         name: GaugeMetricFamily(f"gcvstream_stream_{name}", about, labels=["stream"]) for name, about in _GAUGES.items()
     }
     for stream, stored in estimates:
-        for name, number in {**_numbers(from_json(stored)), "seconds_to_level": waits.get(stream)}.items():
-            if number is not None:
+        try:
+            numbers = _numbers(from_json(stored))
+        except (KeyError, TypeError):  # damaged within, which must not cost the others their alerts
+            continue
+        for name, number in {**numbers, "seconds_to_level": waits.get(stream)}.items():
+            if isinstance(number, int | float):
                 families[name].add_metric([stream], number)
     yield from families.values()
 
@@ -72,5 +77,6 @@ def _numbers(estimate: dict[str, Any]) -> dict[str, float | None]:
         "noise_sd": estimate["noise_sd"],
         "sd": filtered["sd"],
         "surprise": estimate.get("surprise"),
+        "skipped": estimate.get("skipped_total", 0),
         "age_seconds": max(0.0, time.time() - estimate["updated"]),
     }

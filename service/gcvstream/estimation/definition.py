@@ -85,6 +85,8 @@ class Definition(Spec):
     period: tuple[Positive, ...] | None = None
     """For splines: the length of a cycle, or of several, whose shape is learned. With `auto`, a stream of dates that
     gives none tries a day and a week."""
+    expire_after: Annotated[Number, Field(ge=1, le=1e10)] | None = None
+    """In the service: delete the stream after a silence of this many seconds, or of such as "30d"."""
 
     @model_validator(mode="before")
     @classmethod
@@ -96,6 +98,14 @@ class Definition(Spec):
         for name in converted if fields.get("time") == "number" else ():
             raise FieldError(name, f"it has a unit, but {NOT_DATES}")
         return fields | converted | {"time": fields.get("time") or "date"} if converted else fields
+
+    @field_validator("expire_after", mode="before")
+    @classmethod
+    def _silence_in_seconds(cls, given: Any) -> Any:
+        """This is the server's time, so a unit says nothing of the stream's."""
+        if (seconds := seconds_in(given)) is None and isinstance(given, str):
+            raise ValueError(f"should be {WANTED}, not {quote(given)}")
+        return given if seconds is None else seconds
 
     @field_validator("period", mode="before")
     @classmethod

@@ -8,7 +8,7 @@ that does not grow with the stream. A state is a value: every step returns a new
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,9 @@ from gcvstream.estimation.estimate import Estimate, Point, new_estimate, new_poi
 from gcvstream.estimation.surprise import surprise_of
 from gcvstream.estimation.write import Write, place
 from gcvstream.numerics.arrays import Array
+
+GapJudge = Callable[[float, float, float], bool]
+"""Whether to let in a gap longer than `max_gap`, given its two ends and the latest time of its write."""
 
 
 @dataclass(slots=True)
@@ -69,7 +72,7 @@ class State:
             return float(self.tail.t[-1])
         return float(self.tail.t[0]) if self.seq > self.definition.lag else -math.inf
 
-    def admit(self, write: Write, now: float | None = None) -> Admitted:
+    def admit(self, write: Write, now: float | None = None, excused: GapJudge | None = None) -> Admitted:
         """Check a write against this stream, and give its samples their times. Raises `SampleError`."""
         sent, definition = write.samples, self.definition
         if not len(sent.t):
@@ -81,7 +84,7 @@ class State:
         if len(t) > 1 or (newest is not None and t[0] < newest):
             samples = self._without_late(samples).in_time_order()
         if definition.max_gap is not None:
-            self._refuse_long_gaps(samples.t, definition.max_gap)
+            self._refuse_long_gaps(samples.t, definition.max_gap, excused)
         return Admitted(samples, clock, len(t) - len(samples.t))
 
     def _without_late(self, samples: Samples) -> Samples:
@@ -100,15 +103,17 @@ class State:
         )
         raise LateSampleError(f'{place("t", row, len(t))} is {t[row]:.15g}, but {reach} set late to "drop"')
 
-    def _refuse_long_gaps(self, t: Array, max_gap: float) -> None:
+    def _refuse_long_gaps(self, t: Array, max_gap: float, excused: GapJudge | None) -> None:
         newest = self.newest
         times = t if newest is None else np.append(newest, t[t > newest])
-        for row in np.flatnonzero(np.diff(times) > max_gap)[:1]:
-            raise SampleError(
-                f"t = {times[row + 1]:.15g} comes {times[row + 1] - times[row]:g} after the sample before it, "
-                f"and max_gap is {max_gap:g}",
-                code="gap_too_long",
-            )
+        for row in np.flatnonzero(np.diff(times) > max_gap):
+            before, after = times[row : row + 2].tolist()
+            if excused is None or not excused(before, after, times.item(-1)):
+                raise SampleError(
+                    f"t = {after:.15g} comes {after - before:g} after the sample before it, and max_gap is "
+                    f"{max_gap:g}; if the gap is real, raise max_gap or set it to null (in the service, with PATCH)",
+                    code="gap_too_long",
+                )
 
     def advance(self, samples: Samples, clock: Clock | None = None) -> State:
         """The state after admitted samples, in time order."""

@@ -14,7 +14,9 @@ from gcvstream.contract.samples import Samples
 from gcvstream.errors import DamagedError
 from gcvstream.numerics.arrays import Array
 
-FORMAT = 1
+FORMAT = 2
+# Format 1 lacks only the summaries, and some fields of the head. A commit turns it into format 2.
+READABLE_FORMATS = (b"1", b"2")
 TOKEN_BYTES = 8
 
 # The optional columns of a log entry, in the order of their bits and of their numbers in a row, with the
@@ -87,6 +89,15 @@ def decode_checkpoint(checkpoint: bytes, epoch: str, seq: int) -> dict[str, Arra
         arrays[name] = np.frombuffer(body, _FLOAT, math.prod(shape), offset).astype(np.float64).reshape(shape)
         offset += arrays[name].nbytes
     return arrays
+
+
+def encode_summary(table: Array) -> bytes:
+    """The number of rows, and six columns one after another."""
+    return _sealed(_WORD.pack(table.shape[1]) + np.asarray(table, _FLOAT).tobytes())
+
+
+def decode_summary(summary: bytes) -> Array:
+    return np.frombuffer(_opened(summary, "a summary"), _FLOAT, offset=_WORD.size).reshape(6, -1)
 
 
 def _sealed(body: bytes) -> bytes:

@@ -21,6 +21,7 @@ class Keys(NamedTuple):
     checkpoints: str
     receipts: str
     receipt_times: str
+    summaries: str
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -18,6 +18,8 @@ class Position(NamedTuple):
 
 
 NOWHERE = Position("", 0, "")
+# Summaries are filed under the seq of their checkpoint, and that of the trimmed samples under this.
+ARCHIVE = 0
 
 
 class Origin(NamedTuple):
@@ -30,7 +32,7 @@ class Origin(NamedTuple):
 
 @dataclass(slots=True)
 class Head:
-    """A stream's one small record. `estimate` is the reply to a poll, ready to send."""
+    """A stream's one small record. `estimate` is the reply to a poll, ready to send; or empty, if it is damaged."""
 
     birth: str
     """Set when the stream is created, and kept by a rebuild."""
@@ -47,6 +49,10 @@ class Head:
     """The number of log entries after it."""
     outlived: bool = False
     """Whether a rebuild has left samples behind, from before those that this epoch began with."""
+    summarised: int = 0
+    """The seq of the latest checkpoint that has a summary."""
+    skipped: int = 0
+    """How many samples this epoch has lost to skipping."""
 
 
 class Entry(NamedTuple):
@@ -82,7 +88,13 @@ class Commit:
     checkpoints: dict[Mark, bytes] = field(default_factory=dict)
     snapshot: bytes | None = None
     """A checkpoint at the head's position that the next one replaces. It only shortens a cold start."""
+    summaries: dict[int, bytes] = field(default_factory=dict)
+    merged: list[int] = field(default_factory=list)
+    """The summaries that the archive now takes in."""
     retain: int = 0
+    expire_seconds: float | None = None
+    expected_skipped: int | None = None
+    """A write that only skips leaves the position as it is, so the count is compared as well."""
     look_up: list[str] = field(default_factory=list)
     receipts: dict[str, str] = field(default_factory=dict)
     """Idempotency keys to remember, each with the fingerprint of its samples."""

@@ -1,14 +1,15 @@
 """Streams as Redis holds them: a head, a log and checkpoints."""
 
 import math
+import time
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from gcvstream.errors import ConflictError, DamagedError, UnavailableError
-from gcvstream.store.codec import FORMAT, entry_length
+from gcvstream.store.codec import FORMAT, READABLE_FORMATS, entry_length
 from gcvstream.store.connection import Connection, Script
 from gcvstream.store.directory import Directory
 from gcvstream.store.keys import DIRECTORY, keys_of, prefix
@@ -19,25 +20,45 @@ from gcvstream.store.records import Claimed, Commit, Entry, Head, Mark, Moved, O
 RECEIPT_SECONDS = 600
 # The log is read in pages, so that a long read never holds Redis up.
 _PAGE = 2000
+# Clearing reads every head, so a server that is full does it no more often than this.
+_CLEARING_SECONDS = 60.0
 
 _COMMIT, _DELETE = Script("commit"), Script("delete")
-_POLL_FIELDS = ("format", "epoch", "seq", "token", "estimate")
-_HEAD_FIELDS = (*_POLL_FIELDS, "birth", "origin", "definition", "clock", "first", "saved", "unsaved")
+_READABLE = {version.decode(): True for version in READABLE_FORMATS}
+_POLL_FIELDS = ("format", "epoch", "seq", "token", "estimate", "skipped")
+_HEAD_FIELDS = (
+    *_POLL_FIELDS,
+    "birth",
+    "origin",
+    "definition",
+    "clock",
+    "first",
+    "saved",
+    "unsaved",
+    "outlived",
+    "summarised",
+)
+_ESTIMATE_FIELDS = {"stream", "epoch", "updated", "seq", "n", "gamma", "bandwidth", "noise_sd", "filtered", "warnings"}
 
 
 class Store:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self.directory = Directory(connection)
+        self._next_clearing = 0.0
 
     async def ping(self) -> None:
         """Raises `UnavailableError` unless Redis serves data, which is more than answering PING."""
         await self.connection.call("EXISTS", DIRECTORY)
 
-    async def poll(self, name: str) -> tuple[Position, bytes] | None:
-        """The stream's position and latest estimate, in one small read."""
+    async def poll(self, name: str) -> tuple[str, bytes] | None:
+        """In one small read: text that changes whenever the stream's estimate does, and that estimate as in `Head`."""
         fields = await self.connection.call("HMGET", keys_of(name).head, *_POLL_FIELDS)
-        return (_position(fields), fields[4]) if any(fields) else None
+        if not any(fields):
+            return None
+        (epoch, seq, token), skipped = _position(fields), fields[5] or b"0"
+        tag = f"{epoch}-{seq}-{token}"
+        return tag if skipped == b"0" else f"{tag}-{skipped.hex()}", _if_intact(fields[4])
 
     async def head(self, name: str) -> Head | None:
         return _head(await self.connection.call("HMGET", keys_of(name).head, *_HEAD_FIELDS))
@@ -62,6 +83,11 @@ class Store:
             return await self.connection.call("HGET", keys_of(name).checkpoints, str(mark)) or b""
         except DamagedError:
             return b""
+
+    async def summaries(self, name: str) -> dict[int, bytes]:
+        """By the seq of their checkpoints."""
+        fields = await self.connection.call("HGETALL", keys_of(name).summaries)
+        return {int(seq): data for seq, data in zip(fields[::2], fields[1::2], strict=True) if seq.isdigit()}
 
     async def entries(self, name: str, after: int, end: Position, most: float = math.inf) -> list[Entry]:
         """The log from the entry that holds sample `after + 1` up to `end`, or until it has `most` samples.
@@ -118,7 +144,7 @@ class Store:
 
     async def _send(self, name: str, commit: Commit) -> Any:
         plan: dict[str, Any] = {
-            "format": str(FORMAT),
+            "formats": _READABLE,
             "epoch": commit.expected.epoch,
             "token": commit.expected.token,
             "look_up": commit.look_up,
@@ -133,6 +159,10 @@ class Store:
                 "entries": [f"{entry.end}-0" for entry in commit.entries],
                 "marks": [str(mark) for mark in commit.checkpoints],
                 "snapshot": commit.snapshot is not None,
+                "summaries": [str(seq) for seq in commit.summaries],
+                "merged": [str(seq) for seq in commit.merged],
+                "skipped": commit.expected_skipped is not None and str(commit.expected_skipped),
+                "expire_ms": round(1000 * (commit.expire_seconds or 0)),
                 "trim_to": str(commit.head.position.seq - commit.retain),
                 "receipts": commit.receipts,
                 "receipt_ms": 1000 * RECEIPT_SECONDS,
@@ -143,6 +173,7 @@ class Store:
             *(entry.data for entry in commit.entries),
             *commit.checkpoints.values(),
             *filter(None, [commit.snapshot]),
+            *commit.summaries.values(),
         ]
         try:
             return await self.connection.run(_COMMIT, keys_of(name), to_json(plan), *data)
@@ -171,7 +202,7 @@ class Store:
         return (birth, version, epoch) != (None, None, None)
 
     async def estimates(self, name_prefix: str, after: str, limit: int) -> list[tuple[str, bytes]]:
-        """Names and estimates of the first streams after `after`, by name."""
+        """Names and estimates of the first streams after `after`, by name. Each estimate is as in `Head`."""
         found: list[tuple[str, bytes]] = []
         position = after.encode() + b"\x01" if after else b""
         while len(found) < limit and (members := await self.directory.members(name_prefix, position, limit)):
@@ -179,12 +210,28 @@ class Store:
             for member, fields in zip(members, await self.connection.call_each(commands), strict=True):
                 birth, version, estimate = fields or (None, None, None)
                 if birth == member.birth.encode():
-                    if version == b"%d" % FORMAT and estimate:
-                        found.append((member.name, estimate))
+                    if version in READABLE_FORMATS and estimate:
+                        found.append((member.name, _if_intact(estimate)))
                 elif member.is_old:
                     await self.directory.remove(member)
             position = bytes(members[-1])
         return found[:limit]
+
+    async def clear_leftovers(self) -> bool:
+        """Take expired streams out of the directory, as a listing does in passing. False if that was lately done."""
+        if time.monotonic() < self._next_clearing:
+            return False
+        self._next_clearing, after = time.monotonic() + _CLEARING_SECONDS, ""
+        while page := await self.estimates("", after, _PAGE):
+            after = page[-1][0]
+        return True
+
+
+def _if_intact(estimate: bytes) -> bytes:
+    with suppress(ValueError):
+        if isinstance(fields := from_json(estimate, allow_inf_nan=False), dict) and fields.keys() >= _ESTIMATE_FIELDS:
+            return estimate
+    return b""
 
 
 def _refuse_newer(version: bytes | None) -> None:
@@ -198,7 +245,7 @@ def _refuse_newer(version: bytes | None) -> None:
 
 def _position(fields: list[Any]) -> Position:
     version, epoch, seq, token, estimate = fields[:5]
-    if version != b"%d" % FORMAT or not (epoch and seq and seq.isdigit() and estimate) or token is None:
+    if version not in READABLE_FORMATS or not (epoch and seq and seq.isdigit() and estimate) or token is None:
         _refuse_newer(version)
         raise DamagedError("the stream's head is incomplete")
     return Position(epoch.decode(errors="replace"), int(seq), token.decode(errors="replace"))
@@ -208,19 +255,24 @@ def _head(fields: list[Any]) -> Head | None:
     if not any(fields):
         return None
     position = _position(fields)
-    estimate, birth, origin, definition, clock, *counts = fields[4:]
+    estimate, skipped, birth, origin, definition, clock, first, saved, unsaved, outlived, summarised = fields[4:]
     try:
         seq, parent_epoch, parent_seq = origin.decode().split(":")
         began = Origin(int(seq), parent_epoch, int(parent_seq))
-        return Head(birth.decode(), position, began, bytes(definition), clock.decode(), estimate, *map(int, counts))
+        head = Head(birth.decode(), position, began, bytes(definition), clock.decode(), _if_intact(estimate))
+        head.first, head.saved, head.unsaved = int(first), int(saved), int(unsaved)
+        # Format 1 has none of these.
+        head.outlived, head.summarised, head.skipped = outlived == b"1", int(summarised or 0), int(skipped or 0)
+        return head
     except (AttributeError, TypeError, ValueError):
         raise DamagedError("the stream's head is incomplete") from None
 
 
 def _fields(head: Head, new_epoch: bool) -> dict[str, str | bytes]:
-    """What a commit writes to the head. `first` is left to the script, which does the trimming."""
+    """What a commit writes to the head. Within an epoch `first` is left to the script, which does the trimming."""
     epoch, seq, token = head.position
     fields: dict[str, str | bytes] = {
+        "format": str(FORMAT),
         "epoch": epoch,
         "seq": str(seq),
         "token": token,
@@ -228,8 +280,11 @@ def _fields(head: Head, new_epoch: bool) -> dict[str, str | bytes]:
         "estimate": head.estimate,
         "saved": str(head.saved),
         "unsaved": str(head.unsaved),
+        "summarised": str(head.summarised),
+        "skipped": str(head.skipped),
     }
     if new_epoch:
         origin = ":".join(map(str, head.origin))
-        fields |= {"format": str(FORMAT), "birth": head.birth, "origin": origin, "definition": head.definition}
+        fields |= {"birth": head.birth, "origin": origin, "definition": head.definition}
+        fields |= {"first": str(head.first), "outlived": str(int(head.outlived))}
     return fields

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 
+from gcvstream.contract.answers import Notice
 from gcvstream.contract.samples import Samples
 from gcvstream.estimation.state import Admitted, State
 from gcvstream.store.codec import TOKEN_BYTES, encode_checkpoint, encode_entry
@@ -36,23 +37,30 @@ def checkpoint_stride(bank_bytes: int) -> int:
 class Draft:
     def __init__(self, name: str, base: Held, expected: Position) -> None:
         """`expected` is where Redis must stand: `base`'s position, unless this draft opens a new epoch."""
-        self._name, self._base = name, base
+        self._name, self.base = name, base
         self.epoch, self.state, self.estimate = base.head.position.epoch, base.state, base.head.estimate
-        self.commit = Commit(expected, retain=base.state.definition.retain)
-        self._stride = checkpoint_stride(base.bank_bytes)
+        self.skipped, self.stride = base.head.skipped, checkpoint_stride(base.bank_bytes)
+        self.taken: list[Samples] = []
+        definition = base.state.definition
+        self.commit = Commit(expected, retain=definition.retain, expire_seconds=definition.expire_after)
+        if expected.epoch == self.epoch:
+            self.commit.expected_skipped = self.skipped
         self._logged = base.state.seq
         self._unlogged: list[Samples] = []
         self._saved, self._unsaved = base.head.saved, base.head.unsaved
 
-    def take(self, admitted: Admitted) -> Outcome:
+    def take(self, admitted: Admitted, warning: Notice | None = None) -> Outcome:
         """Apply a write whole. If this raises, the draft is as it was."""
         samples, count, state, steps = admitted.samples, len(admitted.samples.t), self.state, []
         for start in range(0, count, PIECE):
             piece = samples if count <= PIECE else samples[start : start + PIECE]
             before, state = state.seq, state.advance(piece, admitted.clock)
-            steps.append((piece, state.seq, state if state.seq // self._stride > before // self._stride else None))
-        if steps:
-            self.estimate, self.state = estimate_json(self._name, self.epoch, state), state
+            steps.append((piece, state.seq, state if state.seq // self.stride > before // self.stride else None))
+        if steps or admitted.skipped:
+            skipped = self.skipped + admitted.skipped
+            self.estimate = estimate_json(self._name, self.epoch, state, skipped, warning)
+            self.state, self.skipped = state, skipped
+            self.taken.append(samples)
 
         for piece, seq, to_keep in steps:
             self._unlogged.append(piece)
@@ -64,7 +72,7 @@ class Draft:
 
     def finish(self) -> Held:
         """Complete the commit, and return the stream as it will be once that has landed."""
-        seq, old = self.state.seq, self._base.head
+        seq, old = self.state.seq, self.base.head
         if self._unlogged:
             self._log(seq)
         if self._unsaved >= SNAPSHOT_ENTRIES or seq - self._saved >= PIECE:
@@ -80,8 +88,11 @@ class Draft:
             old.first,
             self._saved,
             self._unsaved,
+            old.outlived,
+            old.summarised,
+            self.skipped,
         )
-        return Held(head, self.state, self._base.bank_bytes, self._base.pace)
+        return Held(head, self.state, self.base.bank_bytes, self.base.pace)
 
     def _log(self, seq: int) -> None:
         """Writes that share a commit share an entry too."""

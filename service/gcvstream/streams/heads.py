@@ -2,10 +2,12 @@
 
 import secrets
 import time
+from dataclasses import replace
 from functools import lru_cache
 
 from pydantic_core import from_json, to_json
 
+from gcvstream.contract.answers import Notice
 from gcvstream.errors import DamagedError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
@@ -13,8 +15,6 @@ from gcvstream.estimation.state import State
 from gcvstream.store.records import Head, Origin, Position
 
 _CLOCKS = {"": Clock(), "date": Clock("date"), "number": Clock("number"), "counting": Clock("number", counting=True)}
-# These are stored only where they are set, so that servers which do not know them can still read every other stream.
-_ADDED_FIELDS = ("auto", "period")
 # Larger definitions hold matrices, and are not worth the memory that remembering them takes.
 _SMALL_DEFINITION_BYTES = 4096
 
@@ -22,17 +22,24 @@ _SMALL_DEFINITION_BYTES = 4096
 def new_head(name: str, birth: str, state: State, origin: Origin) -> Head:
     """The head of an epoch that has no samples yet."""
     position = Position(secrets.token_hex(4), 0, "")
-    unset = {name for name in _ADDED_FIELDS if not getattr(state.definition, name)}
-    definition = state.definition.model_dump_json(exclude=unset).encode()
+    definition = state.definition.model_dump_json().encode()
     return Head(
         birth, position, origin, definition, clock_text(state.clock), estimate_json(name, position.epoch, state)
     )
 
 
-def estimate_json(name: str, epoch: str, state: State) -> bytes:
-    """The estimate as the service sends it, updated now."""
+def estimate_json(name: str, epoch: str, state: State, skipped: int = 0, warning: Notice | None = None) -> bytes:
+    """The estimate as the service sends it, updated now. `skipped` is the stream's own count."""
     seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
-    return b'%b"updated":%d.%03d,%b' % (_opening(name, epoch), seconds, milliseconds, state.estimate().to_json()[1:])
+    estimate, total = state.estimate(), b'"skipped_total":%d,' % skipped if skipped else b""
+    if warning is not None:
+        estimate = replace(estimate, warnings=(warning, *estimate.warnings))
+    return b'%b"updated":%d.%03d,%b%b' % (_opening(name, epoch), seconds, milliseconds, total, estimate.to_json()[1:])
+
+
+def updated_at(estimate: bytes) -> float:
+    updated = from_json(estimate)["updated"]
+    return updated if isinstance(updated, float) else time.time()
 
 
 @lru_cache(maxsize=1024)

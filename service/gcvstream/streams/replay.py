@@ -1,8 +1,10 @@
 """From what Redis holds back to a state: a checkpoint, and the log after it."""
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 from gcvstream.contract.samples import Samples
@@ -14,7 +16,7 @@ from gcvstream.store.store import Store
 from gcvstream.streams.cache import Cache, Held
 from gcvstream.streams.compute import compute, filtering_seconds
 from gcvstream.streams.draft import PIECE
-from gcvstream.streams.heads import clock_of, definition_of
+from gcvstream.streams.heads import clock_of, definition_of, estimate_json
 
 Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
@@ -85,8 +87,16 @@ class Replay:
             held = Held(
                 head, await self.state_at(name, head, head.position, snapshot), definition_of(head).size().bytes
             )
+        if not head.estimate:
+            logger.warning("stream %r: its stored estimate is damaged, so it is computed afresh until a write", name)
+            estimate = await asyncio.to_thread(estimate_json, name, head.position.epoch, held.state, head.skipped)
+            held.head = replace(head, estimate=estimate)
         self._cache.put(name, held)
         return held
+
+    async def with_estimate(self, name: str, head: Head) -> Head:
+        """The same head, with its estimate mended if that is damaged."""
+        return head if head.estimate else (await self.at_head(name, head)).head
 
     async def _snapshot(self, name: str, head: Head) -> bytes | None:
         """The snapshot that goes with a head, unless it has been replaced since."""
@@ -127,6 +137,12 @@ class Replay:
             return State.start(definition_of(head), clock_of(head))
         await self._require_unmoved(name, head)
         return None
+
+    async def checkpoints_between(self, name: str, head: Head, after: int, up_to: int) -> list[State]:
+        """Those that are intact, oldest first."""
+        marks = [mark for mark in await self._store.marks(name) if after < mark.seq <= up_to]
+        states = [await self._restore(name, head, mark.seq, await self._store.checkpoint(name, mark)) for mark in marks]
+        return [state for state in states if state is not None]
 
     async def _require_unmoved(self, name: str, head: Head) -> None:
         """Trimming, a rebuild and a delete take checkpoints away too, and that is no damage."""

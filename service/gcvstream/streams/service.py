@@ -4,19 +4,24 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
+from gcvstream.errors import ConflictError, NotFoundError
 from gcvstream.estimation.definition import Definition
 from gcvstream.store.connection import Connection
 from gcvstream.store.mending import keep_directory_whole
-from gcvstream.store.records import Head, Position
+from gcvstream.store.records import Head
 from gcvstream.store.settings import StoreSettings
 from gcvstream.store.store import Store
 from gcvstream.streams.cache import Cache, Held
 from gcvstream.streams.defining import Definer
 from gcvstream.streams.limits import Limits
+from gcvstream.streams.overview import Overviews
 from gcvstream.streams.reading import Reader
 from gcvstream.streams.replay import Replay, not_found
+from gcvstream.streams.summarising import Summariser
 from gcvstream.streams.watching import Watchers
 from gcvstream.streams.writing import Writer
+
+_DELETES_AT_ONCE = 64
 
 
 class Streams:
@@ -24,14 +29,28 @@ class Streams:
         """`default` defines the streams that a write creates."""
         self.store, self.limits, self.cache = store, limits, Cache(limits.cache_bytes)
         self._replay = replay = Replay(store, self.cache)
-        self.writer = Writer(store, self.cache, replay, limits, default)
+        summariser = Summariser(store, replay)
+        self.writer = Writer(store, self.cache, replay, summariser, limits, default)
         self.reader = Reader(store, replay)
-        self.definer = Definer(store, self.cache, replay, self.reader, limits)
+        self.definer = Definer(store, self.cache, replay, self.reader, summariser, limits)
+        self.overviews = Overviews(store, replay, self.reader, summariser)
         self.watchers = Watchers(store, replay)
 
-    async def poll(self, name: str) -> tuple[Position, bytes]:
+    async def poll(self, name: str) -> tuple[str, bytes]:
+        """Text that changes whenever the estimate does, and the estimate."""
         if (found := await self.store.poll(name)) is None:
             raise not_found(name)
+        return found if found[1] else (found[0], (await self.current(name)).head.estimate)
+
+    async def estimates(self, prefix: str, after: str, limit: int) -> list[tuple[str, bytes]]:
+        """Names and estimates of the first streams after `after`, without those that are damaged beyond giving one."""
+        found: list[tuple[str, bytes]] = []
+        while (wanted := limit - len(found)) and (page := await self.store.estimates(prefix, after, wanted)):
+            for after, estimate in page:
+                with suppress(NotFoundError, ConflictError):
+                    found.append((after, estimate or (await self.current(after)).head.estimate))
+            if len(page) < wanted:
+                break
         return found
 
     async def head(self, name: str) -> Head:
@@ -48,6 +67,22 @@ class Streams:
         self.cache.drop(name)
         if not await self.store.delete(name):
             raise not_found(name)
+
+    async def delete_all(self, prefix: str) -> int:
+        """Delete the streams whose names start with this, damaged ones too. Returns how many there were."""
+
+        async def delete(name: str) -> bool:
+            try:
+                await self.delete(name)
+            except (NotFoundError, ConflictError):  # gone already, or of a newer format, which no listing shows
+                return False
+            return True
+
+        deleted, after = 0, b""
+        while members := await self.store.directory.members(prefix, after, _DELETES_AT_ONCE):
+            deleted += sum(await asyncio.gather(*map(delete, {member.name for member in members})))
+            after = bytes(members[-1])
+        return deleted
 
 
 @asynccontextmanager

@@ -68,6 +68,8 @@ class Turn:
         directory = self._store.directory
         count = await directory.add(member)
         try:
+            if count > self._limits.max_streams and await self._store.clear_leftovers():
+                count = await directory.count()
             if count > self._limits.max_streams:
                 raise UnavailableError(
                     f"the server holds its limit (max_streams) of {self._limits.max_streams:,} streams; delete some",

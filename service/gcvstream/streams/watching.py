@@ -81,7 +81,7 @@ class Feed:
 
     async def _read(self) -> None:
         old, head = self._head, await self._store.head(self._name)
-        if old is not None and head is not None and old.position == head.position:
+        if old is not None and head is not None and (old.position, old.skipped) == (head.position, head.skipped):
             return
         entries: list[Entry] = []
         if old and head and old.position.epoch == head.position.epoch:
@@ -114,6 +114,7 @@ class Watcher:
         self._token: str | None = None
         # Whether an update is due even without new samples, and whether it must say that some are missing.
         self._owed, self._gap = True, False
+        self._skipped = 0
 
     async def begin(self) -> None:
         """Fix what "from now" means. Raises `UnavailableError`."""
@@ -151,6 +152,8 @@ class Watcher:
             self._owed, self._gap = True, False
             return Deleted() if existed else None
 
+        head = await self._replay.with_estimate(self._name, head)
+        self._owed, self._skipped = self._owed or head.skipped != self._skipped, head.skipped
         epoch, newest, token = head.position
         self._birth = head.birth
         if self._epoch not in (None, epoch):

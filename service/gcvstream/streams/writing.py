@@ -27,6 +27,8 @@ from gcvstream.streams.draft import PIECE, Draft, Outcome
 from gcvstream.streams.heads import new_head
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.replay import Replay, not_found
+from gcvstream.streams.summarising import Summariser
+from gcvstream.streams.timekeeping import Arrival
 from gcvstream.streams.turns import Turn
 
 LONGEST_KEY = 255
@@ -51,7 +53,7 @@ class WriteRequest:
     expect_epoch: str | None = None
     create: bool = True
     only_new: bool = False
-    """Skip samples at a time that the stream already holds, or too old to place. For senders without keys."""
+    """For senders without keys: skip samples that the stream holds already, cannot place, or finds in the future."""
     chain: Chain | None = None
 
 
@@ -66,7 +68,10 @@ class _Waiting:
 
 
 class Writer:
-    def __init__(self, store: Store, cache: Cache, replay: Replay, limits: Limits, default: Definition) -> None:
+    def __init__(
+        self, store: Store, cache: Cache, replay: Replay, summariser: Summariser, limits: Limits, default: Definition
+    ) -> None:
+        self._summariser = summariser
         self._store, self._cache, self._replay, self._limits, self._default = store, cache, replay, limits, default
         self._queues: dict[str, deque[_Waiting]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -136,6 +141,8 @@ class Writer:
                 estimating = pace * len(group) if pace > _SLOW_WRITE_SECONDS else 0.0
                 seconds = estimating + filtering_seconds(held.bank_bytes, count + lag)
             draft, after, outcomes = await compute(seconds, partial(self._draft, name, held, group, receipts))
+            if draft.commit.checkpoints:
+                await self._summariser.complete(name, draft)
             try:
                 if await turn.land(draft.commit):
                     break
@@ -175,7 +182,7 @@ class Writer:
         draft.commit.look_up = [w.key for w in group if w.key is not None and w.key not in receipts]
         if held is None and not exists:
             return draft, None, outcomes
-        if held is not None and draft.state is held.state and not draft.commit.receipts:
+        if held is not None and draft.estimate is held.head.estimate and not draft.commit.receipts:
             return draft, None, outcomes
         after = draft.finish()
         if after.state.seq - (held.state.seq if held else 0) <= len(group):
@@ -201,17 +208,12 @@ def _apply(draft: Draft, waiting: _Waiting, receipts: dict[str, str]) -> Outcome
         detail = f"expect_seq is {request.expect_seq}, but the stream stands at seq {draft.state.seq}"
         raise ConflictError(detail, code="unexpected_seq")
 
-    write = _only_new(request.write, draft.state) if request.only_new else request.write
-    outcome = draft.take(draft.state.admit(write, waiting.now))
+    arrival = Arrival(draft.state, draft.estimate, waiting.now)
+    outcome = draft.take(*arrival.admit(request.write, from_agent=request.only_new))
     outcome.skipped = waiting.count - outcome.accepted
     if key is not None:
         draft.commit.receipts[key] = waiting.fingerprint
     return outcome
-
-
-def _only_new(write: Write, state: State) -> Write:
-    t = write.samples.t
-    return Write(write.samples[~((t < state.horizon) | np.isin(t, state.tail.t))], write.dated)
 
 
 def _receipt(key: str, write: Write) -> tuple[str, str]:

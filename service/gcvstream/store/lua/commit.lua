@@ -1,11 +1,11 @@
 -- Compare and append: the only way a stream is created, written to or rebuilt.
 --
--- ARGV[1] is the plan, in JSON. The bytes of its entries, its checkpoints and its snapshot follow, in that order.
+-- ARGV[1] is the plan, in JSON. The bytes of its entries, checkpoints, snapshot and summaries follow, in that order.
 -- Lua cannot roll back, so everything that may refuse comes before the first change.
-local head, log, marks, checkpoints, receipts, receipt_times = unpack(KEYS)
+local head, log, marks, checkpoints, receipts, receipt_times, summaries = unpack(KEYS)
 local plan = cjson.decode(ARGV[1])
-local format, epoch, seq, token, first, claimant, claim_ends =
-  unpack(redis.call('HMGET', head, 'format', 'epoch', 'seq', 'token', 'first', 'claimant', 'claim_ends'))
+local format, epoch, seq, token, first, skipped, claimant, claim_ends =
+  unpack(redis.call('HMGET', head, 'format', 'epoch', 'seq', 'token', 'first', 'skipped', 'claimant', 'claim_ends'))
 
 local function now()
   local time = redis.call('TIME')
@@ -22,7 +22,8 @@ local function confirmed()
 end
 
 -- Two workers advance the same state: without this comparison, the later one's would overwrite the earlier's.
-local moved = (epoch or '') ~= plan.epoch or (token or '') ~= plan.token or (format or plan.format) ~= plan.format
+local moved = (epoch or '') ~= plan.epoch or (token or '') ~= plan.token or (format and not plan.formats[format])
+  or (plan.skipped and plan.skipped ~= (skipped or '0'))
 
 -- The connection broke after this very commit was sent, and here it is again: do not count it twice.
 if plan.in_doubt then
@@ -44,7 +45,7 @@ if claimant and claimant ~= plan.writer and (plan.head or moved) and tonumber(cl
   return {'claimed'}
 end
 if moved then
-  if format == plan.format and plan.claim_ms > 0 then
+  if format and plan.formats[format] and plan.claim_ms > 0 then
     redis.call('HSET', head, 'claimant', plan.writer, 'claim_ends', now() + plan.claim_ms)
   end
   return {'moved'}
@@ -79,6 +80,7 @@ if plan.head.epoch == plan.epoch then
   if #plan.marks > 0 then
     redis.call('HLEN', checkpoints)
     redis.call('ZCARD', marks)
+    redis.call('HLEN', summaries)
   end
 end
 if next(plan.receipts) then
@@ -88,8 +90,9 @@ end
 -- A full Redis refuses only a script's first change, and only one that takes memory. Make that one first.
 if plan.head.epoch ~= plan.epoch then
   redis.call('HSET', head, 'first', 0)
-  redis.call('DEL', log, marks, checkpoints)
+  redis.call('DEL', log, marks, checkpoints, summaries)
   redis.call('HDEL', head, 'snapshot')
+  redis.call('PERSIST', head)
 end
 
 local argument = 1
@@ -120,6 +123,12 @@ if plan.snapshot then
 elseif #plan.marks > 0 then
   redis.call('HDEL', head, 'snapshot')
 end
+for _, at in ipairs(plan.summaries) do
+  redis.call('HSET', summaries, at, next_bytes())
+end
+for _, at in ipairs(plan.merged) do
+  redis.call('HDEL', summaries, at)
+end
 
 if next(plan.receipts) then
   local time, added = now(), 0
@@ -148,6 +157,16 @@ if #plan.marks > 0 then
     end
     redis.call('XTRIM', log, 'MINID', first .. '-1')
     redis.call('HSET', head, 'first', first)
+  end
+end
+
+-- The keys expire at one moment, so that none is seen without the others. Receipts must not outlive their stream.
+if plan.expire_ms > 0 then
+  local moment = string.format('%.0f', now() + plan.expire_ms)
+  for _, key in ipairs(KEYS) do
+    if plan.expire_ms < plan.receipt_ms or (key ~= receipts and key ~= receipt_times) then
+      redis.call('PEXPIREAT', key, moment)
+    end
   end
 end
 
