@@ -5,7 +5,8 @@ A file is decoded (`decoding`), split into rows (`dialect`, `records`, `workbook
 """
 
 from gcvstream.formats.tables.options import AmbiguityError, ReadOptions
-from gcvstream.formats.tables.reading import Preview, PreviewColumn, Reading, preview_table, read_table
+from gcvstream.formats.tables.preview import Preview, PreviewColumn, preview_table
+from gcvstream.formats.tables.reading import Reading, read_columns, read_table
 
 __all__ = [
     "AmbiguityError",
@@ -14,5 +15,6 @@ __all__ = [
     "ReadOptions",
     "Reading",
     "preview_table",
+    "read_columns",
     "read_table",
 ]

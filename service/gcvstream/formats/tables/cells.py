@@ -35,6 +35,10 @@ class Cells:
             return self
         return replace(self, texts=list(compress(self.texts, rows.tolist())), lines=self.lines[rows])
 
+    def at(self, rows: NDArray[np.intp]) -> Cells:
+        """The cells at these positions."""
+        return replace(self, texts=list(map(self.texts.__getitem__, rows.tolist())), lines=self.lines[rows])
+
     def missing(self, markers: frozenset[str]) -> NDArray[np.bool_]:
         """Which cells hold one of the markers, in any letter case."""
         return np.fromiter(map(markers.__contains__, map(str.lower, self.texts)), np.bool_, len(self))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from itertools import pairwise
 
 import numpy as np
@@ -26,50 +28,117 @@ _ORDERED_SHARE = 0.9
 _MATRIX_ENTRY = re.compile(r"(C)_([1-9][0-9]{0,3})|([AQ])_([1-9][0-9]{0,3})_([1-9][0-9]{0,3})")
 
 
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """Which series to read: some columns or every one, whole or for each sensor that the column `by` names."""
+
+    values: tuple[str, ...] = ()
+    every: bool = False
+    by: str | None = None
+
+    @staticmethod
+    def of(options: ReadOptions, values: Sequence[str], every: bool, by: str | None) -> Wanted:
+        return Wanted(tuple(filter(None, (options.value, *values))), every, by or None)
+
+
 @dataclass(slots=True)
 class Choice:
     """The columns by role. It is filled step by step, so a preview can show how far it got."""
 
+    wanted: Wanted
     time: tuple[Column, ...] = ()  # none, one, or a date and its time of day
-    value: Column | None = None
-    input: Column | None = None
-    weight: Column | None = None
+    values: list[Column] = field(default_factory=list)
+    measurements: list[Column] = field(default_factory=list)  # all that could be values
+    given: dict[str, Column] = field(default_factory=dict)  # the input and the weight, as the user names them
+    beside_y: dict[str, Column] = field(default_factory=dict)  # the same, as our own exports name them
     matrices: dict[str, tuple[tuple[int, ...], list[Column]]] = field(default_factory=dict)  # shape, entries
     where: list[tuple[Column, str]] = field(default_factory=list)
+    by: Column | None = None
 
     def used(self) -> list[Column]:
         """Every column that has a role."""
-        single = [column for column in (self.value, self.input, self.weight) if column]
         entries = [column for _, columns in self.matrices.values() for column in columns]
-        return [*self.time, *single, *entries, *(column for column, _ in self.where)]
-
-    def fill(self, columns: list[Column], options: ReadOptions, style: NumberStyle) -> None:
-        """Take the user's choices, then work out the rest."""
-        for role in ("value", "input", "weight"):
-            if wanted := getattr(options, role):
-                setattr(self, role, find_column(columns, wanted, role))
-        for condition in options.where:
-            name, _, text = condition.partition("=")
-            self.where.append((find_column(columns, name, "where"), text.strip()))
-
-        if not options.time:
-            self.time = _likely_time(self.free(columns), self.value is not None, style)
-        elif options.time.lower() != "none":
-            self.time = _given_time(columns, options.time)
-        if len(self.time) == 1:
-            self.time += _clock_beside(self.time[0], self.free(columns))
-        self.value = self.value or _likely_value(self.free(columns), bool(self.time), style)
-
-        # The names of our own exports. Beside any other value, u and w may as well be the wind.
-        if self.value.name.lower() == "y":
-            free = {column.name.lower(): column for column in self.free(columns)}
-            self.input, self.weight = self.input or free.get("u"), self.weight or free.get("w")
-            self.matrices = _matrices(columns)
+        labels = [column for column, _ in self.where] + ([self.by] if self.by else [])
+        return [*self.time, *self.values, *self.given.values(), *self.beside_y.values(), *entries, *labels]
 
     def free(self, columns: list[Column]) -> list[Column]:
         """The columns that have no role."""
         taken = {column.number for column in self.used()}
         return [column for column in columns if column.number not in taken]
+
+    def roles(self, value: Column) -> dict[str, Column]:
+        """One value, with its input and its weight."""
+        return {"value": value, **(self.beside_y if is_y(value) else {}), **self.given}
+
+    def first_roles(self) -> dict[str, Column]:
+        return self.roles(self.values[0]) if self.values else self.given
+
+    def fill(self, columns: list[Column], options: ReadOptions, style: NumberStyle) -> None:
+        """Take the user's choices, then work out the rest."""
+        wanted = self.wanted
+        self.measurements = _measurements(columns, style)
+        named = {name: find_column(columns, name, "value") for name in wanted.values if not _is_pattern(name, columns)}
+        self.values = list(named.values())
+        for role in ("input", "weight"):
+            if name := getattr(options, role):
+                self.given[role] = find_column(columns, name, role)
+        for condition in options.where:
+            name, _, text = condition.partition("=")
+            self.where.append((find_column(columns, name, "where"), text.strip()))
+        self.by = find_column(columns, wanted.by, "by") if wanted.by else None
+
+        if not options.time and not (options.rate or options.dt):
+            self.time = _likely_time(self.free(columns), bool(named), style)
+        elif options.time and options.time.lower() != "none":
+            self.time = _given_time(columns, options.time)
+        if len(self.time) == 1:
+            self.time += _clock_beside(self.time[0], self.free(columns))
+
+        self.values = []
+        free = self.free(columns)
+        beside_y = {role: column for role, column in _beside_y(free).items() if role not in self.given}
+        numeric = [column for column in free if column.kind == "number"]
+        self.measurements = _measurements([c for c in numeric if c not in beside_y.values()], style)
+        values = [
+            column
+            for name in wanted.values
+            for column in ([named[name]] if name in named else _matching(name, self.measurements, numeric))
+        ]
+        values += self.measurements if wanted.every else []
+        self.values = list({c.number: c for c in values}.values()) or [_likely_value(free, bool(self.time), style)]
+        if any(map(is_y, self.values)):
+            self.beside_y, self.matrices = beside_y, _matrices(columns)
+
+
+def is_y(column: Column) -> bool:
+    """Whether the value has the name that our own exports give it."""
+    return column.name.lower() == "y"
+
+
+def _beside_y(free: list[Column]) -> dict[str, Column]:
+    """The input and the weight of our own exports. Among axes, u and w are a wind, a rotation or a width."""
+    named = {column.name.lower(): column for column in free}
+    if "y" not in named or not named.keys().isdisjoint("zvh"):
+        return {}
+    return {role: named[name] for role, name in (("input", "u"), ("weight", "w")) if name in named}
+
+
+def _measurements(free: list[Column], style: NumberStyle) -> list[Column]:
+    numeric = (column for column in free if column.kind == "number" and not _MATRIX_ENTRY.fullmatch(column.name))
+    return [column for column in numeric if not _is_bookkeeping(column, style) and not _is_plainly_time(column)]
+
+
+def _is_pattern(wanted: str, columns: list[Column]) -> bool:
+    """Brackets are as often a unit, so a name, or the start of one, wins over a pattern."""
+    key = _folded(wanted)
+    return not set("*?[").isdisjoint(wanted) and not any(_folded(c.name).startswith(key) for c in columns)
+
+
+def _matching(pattern: str, measurements: list[Column], numeric: list[Column]) -> list[Column]:
+    for columns in (measurements, numeric):
+        if matches := [column for column in columns if fnmatchcase(_folded(column.label), _folded(pattern))]:
+            return matches
+    raise FormatError(f"no column of numbers matches {quote(pattern)}; there are {listing(c.label for c in numeric)}")
 
 
 def find_column(columns: list[Column], wanted: str, option: str) -> Column:
@@ -207,7 +276,7 @@ def _is_bookkeeping(column: Column, style: NumberStyle) -> bool:
     if names_sensors(column):
         return True
     steps = pairwise(_head_numbers(column, style) if is_counter_name(column.name) else [])
-    return {after - before for before, after in steps} in ({1}, {-1})
+    return {after - before for before, after in steps} in ({1}, {-1}, {0})
 
 
 def _matrices(columns: list[Column]) -> dict[str, tuple[tuple[int, ...], list[Column]]]:

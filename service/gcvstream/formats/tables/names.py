@@ -13,7 +13,7 @@ _TIME_WORD = (
 _TIME_QUALIFIER = r"(?:unix|epoch|elapsed|decimal|local|utc|gmt|sample|relative|in|[nuµm]?s|secs?|min|h|\d+)"
 _TIME = re.compile(rf"(?:{_TIME_QUALIFIER} )?{_TIME_WORD}(?: (?:{_TIME_WORD}|{_TIME_QUALIFIER})){{0,4}}")
 _PERIOD = re.compile(r"(?:decimal )?(?:year|month|week|day|hour|minute|second|sec|ms)s?")
-_COUNTER = re.compile(r"|index|idx|id|no|nr|n|k|i|row|record|sample|scan|line|unnamed 0")
+_COUNTER = re.compile(r"|index|idx|id|no|nr|n|k|i|row|record|sample|scan|line|unnamed 0|(?:sub ?)?frame")
 _SENSOR = re.compile(
     r"(?:entity|sensor|device|station|channel|series|metric|measurement|field|variable|parameter|tag|probe"
     r"|node|host|site|location|room|symbol|ticker|topic|instance)(?: ?(?:id|name|no|number))?|name|id"

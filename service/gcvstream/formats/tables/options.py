@@ -7,12 +7,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from gcvstream.errors import FormatError, InvalidError, quote
+from gcvstream.formats.tables.cells import MISSING
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " ", "none": ""}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 # A message that lists more than this is no longer read.
 _MOST_LISTED = 12
+# Beyond any instrument, and far from where times would overflow.
+_PACE_RANGE = (1e-18, 1e18)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +38,8 @@ class ReadOptions:
     header: int | None = None  # the line that holds the names; 0 for none
     encoding: str | None = None
     sheet: str | None = None  # a name, or a number from 1
+    rate: float | None = None  # samples a second, where the file counts rows or frames
+    dt: float | None = None  # the time from one row or frame to the next
 
     def __post_init__(self) -> None:
         for name in ("missing", "where"):
@@ -50,6 +55,17 @@ class ReadOptions:
         for condition in self.where:
             if "=" not in condition:
                 raise InvalidError(f"where must read COLUMN=TEXT, not {quote(condition)}")
+        if self.rate is not None and self.dt is not None:
+            raise InvalidError("rate and dt say the same thing; give one of them")
+        for name, number in (("rate", self.rate), ("dt", self.dt)):
+            if number is not None and not _PACE_RANGE[0] <= number <= _PACE_RANGE[1]:
+                low, high = _PACE_RANGE
+                raise InvalidError(f"{name} must be a positive number, from {low:g} to {high:g}, not {number:g}")
+
+    @property
+    def markers(self) -> frozenset[str]:
+        """Every marker of a missing value, in lower case."""
+        return MISSING | {marker.strip().lower() for marker in self.missing}
 
     @property
     def decimal_mark(self) -> str | None:

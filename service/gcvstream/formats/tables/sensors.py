@@ -51,21 +51,25 @@ def rows_where(cells: Cells, text: str) -> NDArray[np.bool_]:
     return rows
 
 
+def rows_by_label(cells: Cells) -> dict[str, NDArray[np.intp]]:
+    """The rows of each text in the column, in order of appearance."""
+    labels = {label: code for code, label in enumerate(dict.fromkeys(cells.texts))}
+    codes = np.fromiter(map(labels.__getitem__, cells.texts), np.intp, len(cells))
+    order = np.argsort(codes, kind="stable")
+    return dict(zip(labels, np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), strict=False))
+
+
 def check_one_sensor(column: Column, cells: Cells, handle: str, t: Array | None) -> None:
     """Ask which sensor is meant if the column names several. `t` runs oldest first or newest first."""
     counts = Counter(cells.texts)
-    labels = {label: code for code, label in enumerate(counts)}
     # A label on a single row is a remark or a slip, not a series.
     named = [label for label, count in counts.items() if label and count > 1]
-    if len(named) < 2 or len(labels) > len(cells) / 2:
+    if len(named) < 2 or len(counts) > len(cells) / 2:
         return
     if not names_sensors(column):
         if t is None or (overlap := _overlap(t)) < _OVERLAP_SHARE * len(t):
             return
-        codes = np.fromiter(map(labels.__getitem__, cells.texts), np.intp, len(cells))
-        order = np.argsort(codes, kind="stable")
-        groups = np.split(t[order], np.flatnonzero(np.diff(codes[order])) + 1)
-        if overlap - sum(map(_overlap, groups)) < _OVERLAP_SHARE * len(t):
+        if overlap - sum(_overlap(t[rows]) for rows in rows_by_label(cells).values()) < _OVERLAP_SHARE * len(t):
             return
     raise AmbiguityError(
         f"column {quote(cells.name)} names several sensors ({listing(named)}), whose values would be mixed "
