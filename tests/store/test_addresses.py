@@ -5,6 +5,7 @@ import subprocess
 import traceback
 
 import pytest
+from redis.asyncio.connection import Connection, SSLConnection
 
 from gcvstream.errors import StartupError, UnavailableError
 from gcvstream.store.address import parse_address
@@ -25,6 +26,15 @@ PASSWORD = "hunter2"
         ("unix:///run/a%20b.sock?db=2", "standalone", [("/run/a b.sock", 0)], {"db": 2}),
         ("rediss+cluster://a:1,b?ssl_ca_certs=ca.pem", "cluster", [("a", 1), ("b", 6379)], {"ssl_ca_certs": "ca.pem"}),
         ("redis+sentinel://:pw@a,b:2/main/4", "sentinel", [("a", 26379), ("b", 2)], {"password": "pw", "db": 4}),
+        (
+            "valkey://:pw@db/1",
+            "standalone",
+            [("db", 6379)],
+            {"password": "pw", "db": 1, "connection_class": Connection},
+        ),
+        ("valkeys://db:7", "standalone", [("db", 7)], {"connection_class": SSLConnection}),
+        ("valkeys+cluster://a,b", "cluster", [("a", 6379), ("b", 6379)], {"connection_class": SSLConnection}),
+        ("valkey+sentinel://a/main", "sentinel", [("a", 26379)], {"connection_class": Connection}),
     ],
 )
 def test_each_form_of_address_is_read(url, kind, endpoints, options):

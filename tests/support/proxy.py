@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 # Only a commit that changes a stream lists entries in its plan.
@@ -18,13 +18,15 @@ class Cut:
 
 
 class Proxy:
-    """Relays to a port of 127.0.0.1."""
+    """Relays to a port of 127.0.0.1. After a change of `target`, open connections stay where they are."""
 
     def __init__(self, target):
-        self._target, self._listener = target, socket.create_server(("127.0.0.1", 0))
+        self.target, self._listener = target, socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._cut, self._lock = None, threading.Lock()
         self._open, self._silenced = set(), set()
+        self._passing = threading.Event()
+        self._passing.set()
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self, request, reply, meanwhile=lambda: None):
@@ -40,12 +42,21 @@ class Proxy:
         """The connections that are open stay open, and carry nothing from now on."""
         self._silenced = set(self._open)
 
+    @contextmanager
+    def partition(self):
+        """Nothing passes on any connection, old or new. Afterwards what was sent arrives, however late."""
+        self._passing.clear()
+        try:
+            yield
+        finally:
+            self._passing.set()
+
     def _accept(self):
         with suppress(OSError):
             while True:
                 client, _ = self._listener.accept()
                 try:
-                    server = socket.create_connection(("127.0.0.1", self._target))
+                    server = socket.create_connection(("127.0.0.1", self.target))
                 except OSError:
                     client.close()
                     continue
@@ -59,6 +70,7 @@ class Proxy:
     def _relay(self, source, sink, asking, last_request):
         with suppress(OSError):
             while data := source.recv(1 << 20):
+                self._passing.wait()
                 if asking:
                     last_request[0] = data
                 if cut := self._due(last_request[0], None if asking else data):

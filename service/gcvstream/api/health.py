@@ -42,8 +42,8 @@ async def alive() -> dict[str, str]:
 
 @router.get("/readyz", responses=documented_problems(503))
 async def ready(request: Request) -> dict[str, str]:
-    """Redis answers, and the default model and `auto` are compiled."""
-    await streams_of(request).store.ping()
+    """Redis takes writes, and the default model and `auto` are compiled."""
+    await streams_of(request).store.connection.check_writable()
     if not request.state.compiled.is_set():
         raise UnavailableError("the kernels are still being compiled", code="compiling")
     return {"status": "ready"}

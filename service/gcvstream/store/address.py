@@ -13,16 +13,19 @@ Endpoint = tuple[str, int]
 
 _FORMS = (
     "redis://[user:password@]host[:port][/db], redis+sentinel://host,host/name[/db], redis+cluster://host,host "
-    "(each with rediss for TLS) or unix:///path; percent-escape any @ : / ? # in a password"
+    "(each with rediss for TLS; valkey and valkeys do as well) or unix:///path; "
+    "percent-escape any @ : / ? # in a password"
 )
 _ADDRESS = re.compile(
-    r"(?P<scheme>rediss?)(\+(?P<kind>sentinel|cluster))?://(?P<login>[^/?#]*@)?"
+    r"(redis|valkey)(?P<tls>s?)(\+(?P<kind>sentinel|cluster))?://(?P<login>[^/?#]*@)?"
     r"(?P<hosts>[^/?#@]+)(?P<path>/[^?#@]*)?(?P<query>\?[^#]*)?"
 )
 _HOST = re.compile(r"(\[(?P<six>[0-9a-fA-F:.]+)\]|(?P<name>[\w-]{1,63}(\.[\w-]{1,63})*\.?))(:(?P<port>[0-9]{1,5}))?")
 _LOGIN = ("username", "password")
 _TLS_OPTIONS = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile", "ssl_password", "ssl_cert_reqs", "ssl_check_hostname")
 _REDIS_PORT, _SENTINEL_PORT = 6379, 26379
+# The name of its socket tells a worker that Redis is the embedded one.
+EMBEDDED_SOCKET = "gcvstream-embedded.sock"
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +38,10 @@ class Address:
     service: str = ""
     """The name by which the sentinels know the primary."""
     sentinel_options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_embedded(self) -> bool:
+        return self.endpoints[0][0].endswith(f"/{EMBEDDED_SOCKET}")
 
 
 def parse_address(url: str) -> Address:
@@ -52,12 +59,12 @@ def _networked(url: str) -> Address:
     if (parts := _ADDRESS.fullmatch(url)) is None:
         raise ValueError
     kind, path, service = parts["kind"], (parts["path"] or "").strip("/"), ""
-    allowed = ["host", *(_TLS_OPTIONS if parts["scheme"] == "rediss" else ())]
+    allowed = ["host", *(_TLS_OPTIONS if parts["tls"] else ())]
     if kind == "sentinel":
         service, _, path = path.partition("/")
         allowed += [f"sentinel_{name}" for name in _LOGIN]
     options = _options(
-        f"{parts['scheme']}://{parts['login'] or ''}host/{int(path or 0)}{parts['query'] or ''}", *allowed
+        f"redis{parts['tls']}://{parts['login'] or ''}host/{int(path or 0)}{parts['query'] or ''}", *allowed
     )
     del options["host"]
     endpoints = [_endpoint(host, _SENTINEL_PORT if service else _REDIS_PORT) for host in parts["hosts"].split(",")]

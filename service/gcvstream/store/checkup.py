@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from gcvstream.errors import StartupError, UnavailableError
+from gcvstream.store.announcements import UNUSED_CHANNEL
 from gcvstream.store.connection import Connection
+from gcvstream.store.node import Node
 from gcvstream.store.settings import StoreSettings
 
 logger = logging.getLogger(__name__)
@@ -26,19 +28,31 @@ async def _risks(connection: Connection) -> list[str]:
     try:
         async with asyncio.timeout(connection.timeout):
             for node in await connection.topology.primaries():
-                info, saving = await connection.call_node(node, [("INFO",), ("CONFIG", "GET", "save")])
-                # Hosted services often forbid CONFIG, and an access list may forbid INFO.
+                [info] = await connection.call_node(node, [("INFO",)])
                 if isinstance(info, Exception):
                     risks.append("Redis refuses INFO, so its eviction and persistence were not checked")
                 else:
-                    never_saves = saving == [b"save", b""]
-                    risks += _risks_of(parse_info(info), never_saves, connection.replicas)
+                    facts = parse_info(info)
+                    never_saves = facts.get("aof_enabled") == "0" and await _never_saves(connection, node)
+                    risks += _risks_of(facts, never_saves, connection.replicas)
+                # Last, since a connection that has subscribed is of no further use.
+                trial = [("PUBLISH", UNUSED_CHANNEL, ""), ("SUBSCRIBE", UNUSED_CHANNEL)]
+                if any(isinstance(reply, Exception) for reply in await connection.call_node(node, trial)):
+                    risks.append(
+                        "Redis refuses to pass announcements, so watchers hear of each write a little late; "
+                        "give its user the rights &gcv:* +publish +subscribe +unsubscribe"
+                    )
     except (TimeoutError, UnavailableError) as error:
         reason = str(error).removesuffix("; try again shortly") or "Redis does not answer"
         risks.append(f"{reason}. Requests get 503 while that lasts; eviction and persistence were not checked")
     finally:
         await connection.close()
     return list(dict.fromkeys(risks))
+
+
+async def _never_saves(connection: Connection, node: Node) -> bool:
+    """False also where CONFIG is forbidden, as it often is by hosted services."""
+    return await connection.call_node(node, [("CONFIG", "GET", "save")]) == [[b"save", b""]]
 
 
 def parse_info(reply: Any) -> dict[str, str]:

@@ -16,15 +16,16 @@ from redis.exceptions import (
     ClusterDownError,
     MovedError,
     NoScriptError,
-    OutOfMemoryError,
     ReadOnlyError,
     ResponseError,
     TryAgainError,
 )
 
-from gcvstream.errors import DamagedError, GcvError, UnavailableError
+from gcvstream.errors import DamagedError, UnavailableError
 from gcvstream.store.address import parse_address
+from gcvstream.store.keys import DIRECTORY
 from gcvstream.store.node import Command, CutOffError, InDoubtError, Node, UnreachableError
+from gcvstream.store.refusals import is_from_replica, meaning
 from gcvstream.store.settings import StoreSettings
 from gcvstream.store.topology import Topology
 
@@ -34,8 +35,8 @@ _REFRESH_SECONDS = 1.0
 _REPLICA_SECONDS = 1.0
 # A script's keys cannot be used while their slot is half moved, which takes milliseconds for a few streams.
 _SLOT_MOVE_PAUSE = 0.02
-# Replies that mean a key holds something that gcvstream did not put there.
-_DAMAGE = ("WRONGTYPE", "ID specified in XADD")
+# The embedded server is started again as soon as it dies, so a command does better to wait for it than to fail.
+_RESTART_PAUSE = 0.05
 # The server is not the one to ask any more; and with those, all that call for another way to the key.
 _LOST = (UnreachableError, ReadOnlyError, ClusterDownError)
 _DETOURS = (*_LOST, AskError, TryAgainError)
@@ -49,11 +50,15 @@ class Script:
         self.sha = sha1(self.source, usedforsecurity=False).hexdigest()
 
 
+_READY = Script("ready")
+
+
 class Connection:
     """Every command goes through here, and ends within the timeout. Replies are as Redis gives them."""
 
     def __init__(self, settings: StoreSettings) -> None:
-        self.topology = Topology(parse_address(settings.redis or ""))
+        self.address = parse_address(settings.redis or "")
+        self.topology = Topology(self.address)
         self.timeout, self.replicas = settings.redis_timeout, settings.wait_replicas
         milliseconds = round(1000 * min(_REPLICA_SECONDS, self.timeout / 2))
         self._wait: list[Command] = [("WAIT", self.replicas, milliseconds)] if self.replicas else []
@@ -92,7 +97,7 @@ class Connection:
             async with asyncio.timeout(self.timeout):
                 return await node.exchange(commands)
         except TimeoutError:
-            raise self._stalled(node) from None
+            raise await self._stalled(node) from None
 
     async def run(self, script: Script, keys: tuple[str, ...], *arguments: Any) -> Any:
         """Run a script at most once, and wait for the replicas. After `InDoubtError` it may have run."""
@@ -109,6 +114,15 @@ class Connection:
             )
         return replies[0]
 
+    async def check_writable(self) -> None:
+        """Raises the `UnavailableError` that a write would get now."""
+        # A damaged directory stops no write to the streams that exist.
+        with suppress(DamagedError):
+            try:
+                await self.run(_READY, (DIRECTORY,))
+            except CutOffError:
+                await self.run(_READY, (DIRECTORY,))
+
     async def _send(self, key: str, commands: list[Command]) -> list[Any]:
         """Take commands to the key's server. They go again only where the first of them has surely not run."""
         node, deadline = self.topology.owner(key), time.monotonic() + self.timeout
@@ -119,11 +133,11 @@ class Connection:
                     return _unless_refused([await node.share(commands[0], self.timeout)])
             return await self._route(key, commands, deadline)
         except TimeoutError:
-            raise self._stalled(node) from None
+            raise await self._stalled(node) from None
         except NoScriptError:
             raise
         except ResponseError as refusal:
-            raise _meaning(refusal) from None
+            raise meaning(refusal, self.address.is_embedded) from None
 
     async def _route(self, key: str, commands: list[Command], deadline: float) -> list[Any]:
         """Send commands on a connection of their own, through redirects, slot moves and failovers."""
@@ -148,16 +162,23 @@ class Connection:
                             raise UnavailableError("this stream is moving to another Redis node; try again") from None
                         node, asking = None, False
                         await asyncio.sleep(_SLOT_MOVE_PAUSE)
-                    except _LOST:
-                        if looked_again:
+                    except _LOST as loss:
+                        if self._is_restarting(node, loss) and deadline - time.monotonic() > self.timeout / 2:
+                            await asyncio.sleep(_RESTART_PAUSE)
+                        elif looked_again:
                             raise
                         node, asking, looked_again = None, False, True
         except TimeoutError:
-            raise self._stalled(node) from None
+            raise await self._stalled(node) from None
 
-    def _stalled(self, node: Node | None) -> InDoubtError:
+    def _is_restarting(self, node: Node | None, loss: Exception) -> bool:
+        return self.address.is_embedded and isinstance(loss, UnreachableError) and not (node and node.is_resting)
+
+    async def _stalled(self, node: Node | None) -> InDoubtError:
         if node is not None:
             node.rest()
+            # If the connection has died in silence, so have the others, and each would cost a timeout.
+            await node.renew()
         return InDoubtError(f"Redis did not answer within {self.timeout:g} s (redis_timeout); try again shortly")
 
     async def follow_failovers(self) -> None:
@@ -165,21 +186,27 @@ class Connection:
         while True:
             await self.topology.refresh()
             await asyncio.sleep(_REFRESH_SECONDS)
+            if self.address.kind == "standalone" and not (self.topology.is_cluster or self.address.is_embedded):
+                await self._probe(self.topology.node(self.address.endpoints[0]))
+
+    async def _probe(self, node: Node) -> None:
+        """A demoted primary goes on answering reads, so a worker that only reads has to try a write to find out.
+
+        This one changes nothing. ROLE would do, but hosted services and access lists often forbid it.
+        """
+        try:
+            async with asyncio.timeout(self.timeout):
+                await node.probe(("ZREM", DIRECTORY, ""))
+        except (TimeoutError, UnavailableError):
+            await node.renew()
 
     async def close(self) -> None:
         await self.topology.close()
 
 
 def _unless_refused(replies: list[Any]) -> list[Any]:
+    if is_from_replica(replies[0]):
+        raise ReadOnlyError(str(replies[0]))
     if isinstance(replies[0], ResponseError):
         raise replies[0]
     return replies
-
-
-def _meaning(refusal: ResponseError) -> GcvError:
-    # Redis 6 wraps what goes wrong inside a script in a general error, so the text has to tell.
-    if any(sign in str(refusal) for sign in _DAMAGE):
-        return DamagedError("a key of this stream was changed from outside; restore the stream or delete it")
-    if isinstance(refusal, OutOfMemoryError) or "OOM " in str(refusal):
-        return UnavailableError("Redis is out of memory; delete streams, lower retain, or raise its maxmemory")
-    return UnavailableError(f"Redis refuses for now: {refusal}")

@@ -4,6 +4,7 @@ import asyncio
 import ssl
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from redis import exceptions
@@ -11,6 +12,7 @@ from redis.asyncio.connection import AbstractConnection
 
 from gcvstream.errors import UnavailableError
 from gcvstream.store.address import Endpoint
+from gcvstream.store.refusals import is_from_replica
 
 Command = tuple[Any, ...]
 
@@ -19,6 +21,8 @@ POOL_SIZE = 32
 # After a server has let a command time out, others fail at once for this long. Otherwise the writes queued on
 # one stream would each wait out a timeout of their own, one after another.
 _REST_SECONDS = 1.0
+# While the address leads to a replica, every write is refused. Not each of them should cost a new connection.
+_RENEWAL_SECONDS = 0.1
 # uvloop raises RuntimeError for a write to a socket that has closed.
 BROKEN = (exceptions.RedisError, OSError, RuntimeError)
 
@@ -35,14 +39,24 @@ class CutOffError(InDoubtError):
     """The connection broke before the reply came."""
 
 
+@dataclass(eq=False, slots=True)
+class _Pooled:
+    link: AbstractConnection
+    made_at: float = 0.0
+
+
 class Node:
+    """An address may come to lead to another server while connections stay with the first. See `renew`."""
+
     def __init__(self, endpoint: Endpoint, options: dict[str, Any]) -> None:
         self.endpoint = host, port = endpoint
         self._options: dict[str, Any] = {**options, **({"host": host, "port": port} if port else {"path": host})}
         self._connect: Callable[..., AbstractConnection] = self._options.pop("connection_class")
         self._room = asyncio.Semaphore(POOL_SIZE)
-        self._idle: list[AbstractConnection] = []
-        self._resting_until = 0.0
+        self._idle: list[_Pooled] = []
+        self._resting_until = self._renewed_at = 0.0
+        self.renewed = asyncio.Event()
+        """Set, and replaced, when the connections made so far are given up."""
         self._closed = False
         self._gathered: list[tuple[Command, asyncio.Future[Any]]] = []
         self._carriers: set[asyncio.Task[None]] = set()
@@ -55,17 +69,30 @@ class Node:
 
     async def exchange(self, commands: Sequence[Command]) -> list[Any]:
         """Send commands once, on one connection. The reply to one that Redis refuses is the error."""
-        if self._resting_until and time.monotonic() < self._resting_until:
+        if self.is_resting:
             raise UnreachableError("Redis does not answer in time; try again shortly")
         async with self._room:
-            link = self._idle.pop() if self._idle else self.new_link()
-            try:
-                await _make_ready(link)
-                return await _converse(link, commands)
-            finally:
-                self._idle.append(link)
-                if self._closed:
-                    await self.close()
+            return await self._exchange_on(self._idle.pop() if self._idle else _Pooled(self.new_link()), commands)
+
+    async def probe(self, command: Command) -> None:
+        """Send a write on the oldest idle connection: if any leads to a former primary, that one does."""
+        async with self._room:
+            if connected := [pooled for pooled in self._idle if pooled.link.is_connected]:
+                self._idle.remove(oldest := min(connected, key=lambda pooled: pooled.made_at))
+                await self._exchange_on(oldest, [command])
+
+    async def _exchange_on(self, pooled: _Pooled, commands: Sequence[Command]) -> list[Any]:
+        try:
+            await _make_ready(pooled)
+            replies = await _converse(pooled.link, commands)
+        finally:
+            if self._closed or pooled.made_at < self._renewed_at:
+                await pooled.link.disconnect(nowait=True)
+            else:
+                self._idle.append(pooled)
+        if any(map(is_from_replica, replies)) and time.monotonic() > self._renewed_at + _RENEWAL_SECONDS:
+            await self.renew()
+        return replies
 
     def share(self, command: Command, timeout: float) -> asyncio.Future[Any]:
         """The reply to a command that does not block, as `exchange` gives it; or `TimeoutError`.
@@ -97,20 +124,35 @@ class Node:
     def rest(self) -> None:
         self._resting_until = time.monotonic() + _REST_SECONDS
 
+    @property
+    def is_resting(self) -> bool:
+        return time.monotonic() < self._resting_until
+
+    async def renew(self) -> None:
+        """Give up every connection, so that the next ones find whoever has the address now.
+
+        Those in use are closed as they come back.
+        """
+        self._renewed_at = time.monotonic()
+        self.renewed.set()
+        idle, self._idle, self.renewed = self._idle, [], asyncio.Event()
+        for pooled in idle:
+            await pooled.link.disconnect(nowait=True)
+
     async def close(self) -> None:
-        """Connections in use are closed as they come back."""
         self._closed = True
-        while self._idle:
-            await self._idle.pop().disconnect(nowait=True)
+        await self.renew()
 
 
-async def _make_ready(link: AbstractConnection) -> None:
+async def _make_ready(pooled: _Pooled) -> None:
+    link = pooled.link
     # Finding out now that Redis has hung up, as it does on a restart, leaves no doubt about what was sent.
     try:
         if link.is_connected and not await link.can_read():
             return
     except BROKEN:
         pass
+    pooled.made_at = time.monotonic()
     try:
         await link.disconnect(nowait=True)
         await link.connect()  # type: ignore[no-untyped-call]
