@@ -102,7 +102,7 @@ def test_a_stalled_redis_fails_a_whole_queue_of_writes_after_one_timeout(own_red
     assert sum("within 0.5 s" in str(write.exception()) for write in writes) == 1
     assert all(isinstance(write.exception(), UnavailableError) for write in writes)
     with pytest.raises(UnavailableError):
-        worker.portal.call(worker.streams.store.ping)
+        worker.portal.call(worker.streams.store.connection.check_writable)
 
     own_redis.process.send_signal(signal.SIGCONT)
     wait_until(lambda: worker.submit("s", 3.0, key="k").exception() is None, "recovery")

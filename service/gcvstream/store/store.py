@@ -12,7 +12,7 @@ from gcvstream.errors import ConflictError, DamagedError, UnavailableError
 from gcvstream.store.codec import FORMAT, READABLE_FORMATS, entry_length
 from gcvstream.store.connection import Connection, Script
 from gcvstream.store.directory import Directory
-from gcvstream.store.keys import DIRECTORY, keys_of, prefix
+from gcvstream.store.keys import keys_of, prefix
 from gcvstream.store.node import CutOffError, InDoubtError
 from gcvstream.store.records import Claimed, Commit, Entry, Head, Mark, Moved, Origin, Position, Repeated
 
@@ -46,10 +46,6 @@ class Store:
         self.connection = connection
         self.directory = Directory(connection)
         self._next_clearing = 0.0
-
-    async def ping(self) -> None:
-        """Raises `UnavailableError` unless Redis serves data, which is more than answering PING."""
-        await self.connection.call("EXISTS", DIRECTORY)
 
     async def poll(self, name: str) -> tuple[str, bytes] | None:
         """In one small read: text that changes whenever the stream's estimate does, and that estimate as in `Head`."""
