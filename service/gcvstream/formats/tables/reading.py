@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gcvstream.contract.samples import Samples
 from gcvstream.errors import FormatError, InvalidError, quote
@@ -33,6 +34,9 @@ class Reading:
     value_name: str = "y"
     time_name: str | None = None
     warnings: tuple[str, ...] = ()  # those of the notes that doubt the result, and so must be shown
+    # Reading a large file in parts needs these two.
+    lines: NDArray[np.int64] | None = None  # of each sample
+    time_of_rows: Callable[[Array], Array] | None = None  # where the times come from counting rows, from 0
 
 
 def read_table(
@@ -82,7 +86,7 @@ def read_series(
         skipped[f"with another {quote(column.label)}"] += int((~keep).sum())
         cells = {number: each.keep(keep) for number, each in cells.items()}
 
-    shared = Counter(column.label for column in choice.values)
+    shared = Counter(column.label for column in table.columns)
     readings = {}
     for sensor, rows, left_out in _by_sensor(cells, choice):
         series = _read_rows(table, rows, choice, labels, options, style, skipped + left_out, notes)
@@ -133,8 +137,14 @@ def _read_rows(
     if times and clock:
         heading = " ".join(f"{column.name} {column.unit}" for column in choice.time)
         t = in_zone(times, clock, heading, options.timezone, timing)
+
+    def paced(counts: Array) -> Array:
+        return counts * (options.dt or 1.0) / (options.rate or 1.0)
+
     if options.rate or options.dt:
-        t = (t if times else np.arange(count)) * (options.dt or 1.0) / (options.rate or 1.0)
+        t = paced(t if times else np.arange(count, dtype=np.float64))
+    time_of_rows = paced if (options.rate or options.dt) and not times else None
+    lines = cells[choice.values[0].number].lines[:: -1 if times and times.newest_first else 1]
 
     for value in choice.values:
         roles = choice.roles(value)
@@ -150,7 +160,8 @@ def _read_rows(
             )
         notes.append(_tally(samples, skipped))
         write = Write(samples, dated=bool(times and times.dated))
-        yield Reading(write, tuple(notes), skipped.total(), value.label, clock.name if clock else None)
+        reading = Reading(write, tuple(notes), skipped.total(), value.label, clock.name if clock else None)
+        yield replace(reading, lines=lines, time_of_rows=time_of_rows)
 
 
 def _timed_rows(cells: dict[int, Cells], choice: Choice, style: NumberStyle, skipped: Counter[str]) -> dict[int, Cells]:

@@ -21,6 +21,10 @@ _MOST_WATCHED = 8
 _MOST_CHOICES = 200
 
 
+class NoSuchRowsError(FormatError):
+    """`where` leaves no row. That is no fault in one part of a large file."""
+
+
 def names_sensors(column: Column) -> bool:
     """Whether the column's name and first cells say that it tells sensors apart."""
     if not is_sensor_name(column.name):
@@ -47,7 +51,7 @@ def rows_where(cells: Cells, text: str) -> NDArray[np.bool_]:
         rows = cells.missing(frozenset([text.lower()]))
     if not rows.any():
         held = listing(dict.fromkeys(cells.texts))
-        raise FormatError(f"no row has {quote(text)} in column {quote(cells.name)}, which holds {held}")
+        raise NoSuchRowsError(f"no row has {quote(text)} in column {quote(cells.name)}, which holds {held}")
     return rows
 
 
