@@ -13,12 +13,13 @@ from pathlib import Path
 
 from gcvstream.store.keys import DIRECTORY
 from tests.faults.audit import agree, audit
-from tests.faults.rig import DOOMED, FAULTS, LASTING, Rig
+from tests.faults.ledger import LASTING, RETAIN, STREAMS, TRIMMED
+from tests.faults.rig import FAULTS, Rig
 from tests.faults.writers import Crowd
-from tests.support.processes import wait_until
+from tests.support.forked import start_parent
+from tests.support.processes import Server, wait_until
 from tests.support.stream import core
 
-STREAMS = [*LASTING, DOOMED]
 # Between two faults at least this many samples are acknowledged, which shows that the service has recovered.
 _RECOVERY_SAMPLES = 40
 
@@ -34,23 +35,30 @@ def run(folder, seed, faults, samples, report=lambda line: None, **rig_options):
     with Rig(folder, random.Random(seed), **rig_options) as rig:
         with Crowd(rig.ports, STREAMS, seed) as crowd:
             for number, fault in enumerate(faults, 1):
-                crowd.quota = samples * number // len(faults) * len(STREAMS) // len(LASTING)
-                _await_recovery(crowd)
+                began = time.monotonic()
+                _write_on(rig, crowd, samples * number // len(faults) * len(STREAMS) // len(LASTING))
                 fault(rig)
-                report(f"{number:4} {fault.__name__:24} {crowd.acknowledged():9,} samples")
-            crowd.quota = sys.maxsize
-            _await_recovery(crowd)
-            wait_until(lambda: crowd.acknowledged(LASTING) >= samples or crowd.problems, "the last samples", 600)
+                seconds = time.monotonic() - began
+                report(f"{number:4} {fault.__name__:24} {seconds:5.1f} s {crowd.acknowledged():9,} samples")
+                if crowd.problems or rig.problems:
+                    break
+            _write_on(rig, crowd, sys.maxsize)
+            while crowd.acknowledged(LASTING) < samples and not (crowd.problems or rig.problems):
+                _write_on(rig, crowd, sys.maxsize)
         for stream in STREAMS:
-            rig.read(stream)
+            rig.ledger.read(stream)
+            rig.ledger.read_overview(stream)
         _check_last_estimates(rig, crowd.writes)
         _check_deleting(rig)
-    findings = audit(crowd.writes, rig.lives)
+    findings = audit(crowd.writes, rig.ledger.lives)
     findings.problems += crowd.problems + rig.problems
     return findings
 
 
-def _await_recovery(crowd):
+def _write_on(rig, crowd, quota):
+    """Let the writers send batches towards this many samples in all, and see that they get through."""
+    rig.ledger.keep_up(crowd.acknowledged([TRIMMED]))
+    crowd.quota = min(quota, crowd.acknowledged() + RETAIN[TRIMMED] // 2)
     enough = crowd.acknowledged() + _RECOVERY_SAMPLES
     wait_until(lambda: crowd.acknowledged() >= enough or crowd.problems, "writes to go on")
 
@@ -76,9 +84,11 @@ def _check_deleting(rig):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", type=int, default=220)
-    parser.add_argument("--samples", type=int, default=1_000_000, help="at most 2,500,000, which three streams retain")
+    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--samples", type=int, default=1_000_000, help="at most 2,500,000, which the streams retain")
     options, began = parser.parse_args(), time.monotonic()
+    start_parent()
+    Server.may_fork = True
     faults = schedule(options.seed, options.faults)
     with tempfile.TemporaryDirectory(prefix="faults-") as folder:
         found = run(Path(folder), options.seed, faults, options.samples, lambda line: print(line, flush=True))
@@ -87,7 +97,8 @@ def main():
     print(
         f"Seed {options.seed}, {len(faults)} faults, {time.monotonic() - began:.0f} s: {found.compared:,} samples and "
         f"{found.estimates:,} estimates compared, {found.repeats} repeats recognised, {found.unread:,} samples deleted "
-        f"before they could be read. {found.lost} lost, {found.doubled} doubled, {len(found.problems)} problems."
+        f"before they could be read, {found.removed:,} deleted by range, {found.summarised:,} found in overviews. "
+        f"{found.lost} lost, {found.doubled} doubled, {len(found.problems)} problems."
     )
     return 1 if found.problems else 0
 
