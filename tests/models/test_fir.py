@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gcvstream import FIR, Definition, Estimator, smooth
+from gcvstream import FIR, Definition, DefinitionError, Estimator, smooth
+from gcvstream.estimation.operating_point import fit_any_start
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import make_write
 from tests.support.battery import Battery, Case
@@ -130,6 +131,70 @@ def test_the_fix_for_a_grid_that_misses_leads_to_the_best_gamma():
     np.testing.assert_allclose(smooth(y, u=u, model=FIR(length=20), **warning.fix).state[:10], TAPS, atol=0.03)
 
 
+def plant(drive, count, seed=0):
+    """Input and output round (5, 95), with a gain of 5 and noise of 0.05, from a plant that ran before the record."""
+    rng, steps = np.random.default_rng(seed), np.arange(-100, count)
+    u = {"noise": rng.normal(size=len(steps)), "step": 1.0 * (steps > count // 10)}[drive]
+    y = np.convolve(u, 0.8 ** np.arange(80))[: len(u)] + rng.normal(0, 0.05, len(u))
+    return 5 + u[100:], 95 + y[100:]
+
+
+def is_the_plant(fit):
+    return (fit.noise_sd, fit.state.sum()) == (pytest.approx(0.05, rel=0.4), pytest.approx(5, rel=0.05))
+
+
+@pytest.mark.parametrize(
+    ("drive", "count", "at_rest"), [("noise", 80, False), ("noise", 700, False), ("step", 90, "steady")]
+)
+def test_a_fit_worse_than_the_mean_warns_with_a_fix_that_works(drive, count, at_rest):
+    u, y = plant(drive, count)
+    estimate = Estimator(model=FIR(length=40, alpha=[0.7, 0.8])).update(y, u=u - 5)
+    assert codes(estimate)[0] == "worse_than_mean"
+    fixed = smooth(y, u=u - 5, **estimate.warnings[0].fix)
+    assert (fixed.definition.model.at_rest, fixed.definition.model.alpha, codes(fixed)) == (at_rest, (0.7, 0.8), [])
+    assert is_the_plant(fixed)
+
+
+def test_the_warning_counts_weights_and_outlives_a_save():
+    u, y = driven(200)
+    y[:10] += 1e3
+    assert "worse_than_mean" not in codes(smooth(y, u=u, w=np.where(y > 100, 1e-12, 1), model=FIR(length=20)))
+    bank = Definition(model=FIR(length=20)).bank()
+    saved = bank.advance(make_write(y[10:] + 50, np.arange(190), {"u": u[10:]}).samples).save()
+    assert "worse_than_mean" in codes(bank.restore(saved).describe())
+
+
+@pytest.mark.parametrize("noise", [0.1, 30])
+def test_a_system_that_starts_from_zero_is_not_told_to_fit_an_offset(noise):
+    for seed in range(20):
+        u, y = driven(60, seed, noise=noise)
+        assert "worse_than_mean" not in codes(smooth(y, u=u, model=FIR(length=20)))
+
+
+def test_a_steady_start_is_rest_at_the_first_input():
+    u, y = driven(60)
+    steady = smooth(y, u=u + 7, model=FIR(length=9, delay=2, at_rest="steady", offset=True), gamma=[1.0])
+    shifted = smooth(y, u=u - u[0], model=FIR(length=9, delay=2, offset=True), gamma=[1.0])
+    np.testing.assert_allclose(steady.state, shifted.state, atol=1e-10)
+    np.testing.assert_allclose(steady.value, shifted.value, atol=1e-10)
+    with pytest.raises(DefinitionError, match='at_rest: should be true, false or "steady"'):
+        FIR(at_rest=1)
+
+
+@pytest.mark.parametrize(("drive", "at_rest"), [("noise", False), ("step", "steady")])
+def test_given_no_model_the_start_is_found(drive, at_rest):
+    u, y = plant(drive, 90)
+    fit = fit_any_start(lambda model: smooth(y, u=u, model=model), len(y))
+    assert fit.definition.model.at_rest == at_rest
+    assert is_the_plant(fit)
+
+
+@pytest.mark.parametrize("count", [1, 3, 40, 300])
+def test_given_no_model_a_system_at_rest_keeps_the_defaults(count):
+    u, y = driven(count)
+    assert fit_any_start(lambda model: smooth(y, u=u, model=model), count).definition.model == FIR()
+
+
 def test_200_taps_store_at_most_a_megabyte():
     (u, y), state = driven(1000), State.start(Definition(model=FIR(offset=True)))
     admitted = state.admit(make_write(y, None, {"u": u}))
@@ -142,6 +207,7 @@ class TestBattery(Battery):
         params=[
             {"model": {"kind": "fir", "length": 12}},
             {"model": {"kind": "fir", "length": 1}, "lag": 0},
+            {"model": {"kind": "fir", "length": 6, "delay": 1, "at_rest": "steady"}},
             {"model": {"kind": "fir", "length": 40, "delay": 2, "offset": True}, "criterion": "ml"},
         ],
         ids=str,

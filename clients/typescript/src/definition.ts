@@ -42,7 +42,7 @@ export interface FIR {
   length?: number;
   alpha?: Row | number;
   delay?: number;
-  at_rest?: boolean;
+  at_rest?: boolean | "steady";
   offset?: boolean;
 }
 

@@ -21,6 +21,7 @@ from gcvstream.contract.answers import Notice
 from gcvstream.errors import DefinitionError, GcvError, InvalidError, SampleError, quote
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.fit import Fit, fit_write
+from gcvstream.estimation.operating_point import fit_any_start
 from gcvstream.formats.export import to_csv
 from gcvstream.formats.tables import Reading, ReadOptions, read_table
 from gcvstream.numerics.progress import logger as compiler_log
@@ -65,12 +66,17 @@ class Job:
             samples = reading.write.samples
             if np.isnan(samples.y).all():
                 raise SampleError(f"every value of {quote(reading.value_name)} is missing; choose another --value")
-            if "u" in samples.extras and "model" not in fields:
-                definition = Definition.parse(fields, model={"kind": "fir"})
-                self._tell("There is an input, so the model is fir; --definition sets its length.")
 
             bar.update(task, description="Tuning", total=len(samples))
-            fit = fit_write(definition, reading.write, lambda done: bar.update(task, completed=done))
+            if "u" in samples.extras and "model" not in fields:
+                fit = fit_any_start(
+                    lambda fir: fit_write(Definition.parse(fields, model=fir), reading.write), len(samples)
+                )
+                self._tell(
+                    f"There is an input, so the model is {fit.definition.model.model_dump_json(exclude={'alpha'})}."
+                )
+            else:
+                fit = fit_write(definition, reading.write, lambda done: bar.update(task, completed=done))
             if dropped := len(samples) - len(fit.t):
                 self._tell(f"Samples dropped as late: {dropped:,}.")
             self._tell(f"Result: {fit.summary()}.")

@@ -59,7 +59,7 @@ class FIR(TypedDict, total=False):
     length: int
     alpha: Row | float
     delay: int
-    at_rest: bool
+    at_rest: bool | Literal["steady"]
     offset: bool
 
 

@@ -12,6 +12,7 @@ const MEANINGS = {
   wraps: { tone: "warning", label: "An angle that wraps" },
   restarts: { tone: "warning", label: "A total that restarts" },
   no_excitation: { tone: "warning", label: "Input does not vary" },
+  worse_than_mean: { tone: "warning", label: "Worse than the mean" },
 };
 
 export function meaningOf(code) {
@@ -20,6 +21,7 @@ export function meaningOf(code) {
 
 function describeFix(fix, dated) {
   if (fix.auto) return "Turn on auto";
+  if (fix.model?.offset) return "Fit an offset";
   const changes = Object.entries(fix).filter(([, value]) => value !== null);
   const describe = ([name, value]) => {
     if (name === "noise" && value === "ar1") return "Allow for correlated noise";

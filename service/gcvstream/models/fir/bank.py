@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +14,7 @@ from gcvstream.contract.model import Tuning
 from gcvstream.contract.notices import edge_notices, warming_up
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.scoring import FEWEST_INNOVATIONS, BankScores
+from gcvstream.models.fir.baseline import BASELINE_WIDTH, mean_notices
 from gcvstream.models.fir.kernels import absorb
 from gcvstream.models.fir.regression import Posterior, Regression
 from gcvstream.numerics.arrays import Array
@@ -36,20 +38,24 @@ _UNEXCITED = (
 @dataclass(frozen=True, slots=True)
 class Design:
     """What never changes in a bank. `width` counts the regression's columns, and `unscored` the first samples, which
-    only supply past inputs."""
+    only supply past inputs. With a `steady` start, the first input stands for those before it. `fields` are the
+    model's, for a warning to amend."""
 
     length: int
     width: int
     offset: bool
     alpha: tuple[float, ...]
     unscored: int
+    steady: bool
     tuning: Tuning
+    fields: Mapping[str, Any]
 
 
 @dataclass(slots=True, eq=False)
 class FirBank:
     """The triangular factor of all samples, which stands for every filter, and the latest inputs (NaN if unknown).
 
+    A model without an offset keeps a `baseline`, to be compared with the mean.
     Scores cost far more than a sample does, so they wait until they are asked for.
     """
 
@@ -57,18 +63,21 @@ class FirBank:
     factor: Array
     inputs: Array
     tally: Array
+    baseline: Array | None
     _scores: BankScores | None = field(default=None, init=False, repr=False)
     _latest: tuple[int, Posterior] | None = field(default=None, init=False, repr=False)
 
     @staticmethod
     def empty(design: Design, inputs: Array) -> FirBank:
-        return FirBank(design, np.zeros((design.width, design.width)), inputs, np.zeros(TALLY_SIZE))
+        baseline = None if design.offset else np.zeros((BASELINE_WIDTH, BASELINE_WIDTH))
+        return FirBank(design, np.zeros((design.width, design.width)), inputs, np.zeros(TALLY_SIZE), baseline)
 
     def restart(self) -> FirBank:
         return FirBank.empty(self.design, self.inputs)
 
     def advance(self, samples: Samples) -> FirBank:
         factor, tally, w = self.factor.copy(), self.tally.copy(), samples.extras.get("w")
+        baseline = None if self.baseline is None else self.baseline.copy()
         for part, regressors in self._regressors(samples):
             rows = np.column_stack([regressors, samples.y[part]])
             scored = ~np.isnan(rows).any(axis=1)
@@ -80,15 +89,25 @@ class FirBank:
             tally[_COUNT] += len(rows)
             tally[_PEAK] = max(tally[_PEAK], np.abs(rows[:, -1]).max())
             rows[:, -1] -= tally[_ORIGIN]
+            ones = np.ones(len(rows))
             if w is not None:
-                rows *= np.sqrt(np.nan_to_num(w[part][scored], nan=1.0))[:, None]
+                ones = np.sqrt(np.nan_to_num(w[part][scored], nan=1.0))
+                rows *= ones[:, None]
+            if baseline is not None:
+                absorb(baseline, np.column_stack([ones, rows[:, -1], ones * samples.extra("u")[part][scored]]))
             absorb(factor, np.ascontiguousarray(rows))
-        inputs = np.concatenate([self.inputs, samples.extra("u")])[len(samples) :].copy()
-        return FirBank(self.design, factor, inputs, tally)
+        return FirBank(self.design, factor, self._inputs(samples)[len(samples) :].copy(), tally, baseline)
+
+    def _inputs(self, samples: Samples) -> Array:
+        """The latest inputs, and then those of samples that follow this bank."""
+        inputs = np.concatenate([self.inputs, samples.extra("u")])
+        if self.design.steady and len(samples):
+            inputs[np.isnan(inputs)] = inputs[len(self.inputs)]
+        return inputs
 
     def _regressors(self, samples: Samples) -> Iterator[tuple[slice, Array]]:
         """The rows of Φ for samples that follow this bank, a chunk at a time."""
-        inputs = np.concatenate([self.inputs, samples.extra("u")])
+        inputs = self._inputs(samples)
         for start in range(0, len(samples), _CHUNK):
             part = slice(start, min(start + _CHUNK, len(samples)))
             rows = np.ones((part.stop - start, self.design.width - 1))
@@ -119,11 +138,19 @@ class FirBank:
             if design.unscored:
                 need += f" after the first {design.unscored} samples, which only supply past inputs"
             return scores.describe(None, (warming_up(need),))
-        description = scores.describe(index, edge_notices(scores, index) if self._regression.varies() else _UNEXCITED)
+        description = scores.describe(index, self._notices(scores, index))
         if design.offset:
             offset = float(self._posterior(index).mean[0] + self.tally[_ORIGIN])
             description.params = {**description.params, "offset": offset}
         return description
+
+    def _notices(self, scores: BankScores, index: int) -> tuple[Notice, ...]:
+        if not self._regression.varies():
+            return _UNEXCITED
+        at_edge = edge_notices(scores, index)
+        if self.baseline is None:
+            return at_edge
+        return mean_notices(scores, index, self.baseline, self.inputs, self.design.fields) + at_edge
 
     def smooth(self, samples: Samples, end: FirBank, index: int | None = None) -> Curve:
         values = np.array([samples.y, np.full(len(samples), np.nan)])
@@ -143,7 +170,9 @@ class FirBank:
         return Curve(states[:2], values, static=True, step_sd=step_sd[0])
 
     def save(self) -> dict[str, Array]:
-        return {"factor": self.factor, "inputs": self.inputs, "tally": self.tally}
+        baseline = {} if self.baseline is None else {"baseline": self.baseline}
+        return {"factor": self.factor, "inputs": self.inputs, "tally": self.tally, **baseline}
 
     def restore(self, arrays: Mapping[str, Array]) -> FirBank:
-        return FirBank(self.design, arrays["factor"], arrays["inputs"], arrays["tally"])
+        # A bank that was stored in format 1 has no baseline, and goes on without one.
+        return FirBank(self.design, arrays["factor"], arrays["inputs"], arrays["tally"], arrays.get("baseline"))

@@ -10,14 +10,21 @@ from gcvstream.contract.grid import grid_count
 from gcvstream.contract.model import Model, NoSteadyStateError, Size, Tuning, refuse_other_columns
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.spec import Flag, Whole
-from gcvstream.errors import SampleError
+from gcvstream.errors import SampleError, quote
 from gcvstream.models.fir.bank import TALLY_SIZE, Design, FirBank
+from gcvstream.models.fir.baseline import BASELINE_WIDTH
 from gcvstream.models.fir.regression import GRID_COUNT
 from gcvstream.numerics.arrays import Array
 
 
 def _listed(alpha: Any) -> Any:
     return [alpha] if isinstance(alpha, float) else alpha
+
+
+def _kind_of_rest(at_rest: Any) -> Any:
+    if not (isinstance(at_rest, bool) or at_rest == "steady"):
+        raise ValueError(f'should be true, false or "steady", not {quote(at_rest)}')
+    return at_rest
 
 
 class FIR(Model):
@@ -34,8 +41,9 @@ class FIR(Model):
     """The rates of decay to choose among: taps i and j, from 1, have the prior covariance α^max(i, j)."""
     delay: Annotated[Whole, Field(ge=0, le=100_000)] = 0
     """Dead time in samples: `state[i]` multiplies `u[k - delay - i]`."""
-    at_rest: Flag = True
-    """Whether the input was zero before the first sample. If not, the first samples only supply past inputs."""
+    at_rest: Annotated[Flag | Literal["steady"], BeforeValidator(_kind_of_rest)] = True
+    """What the input was before the first sample: zero if true, and at its first value if "steady". If false it is
+    unknown, and the first samples only supply past inputs."""
     offset: Flag = False
     """Also estimate a constant in the output, reported as `params.offset`."""
 
@@ -55,11 +63,14 @@ class FIR(Model):
         if tuning.steady_state:
             raise NoSteadyStateError
         count = grid_count(tuning.gamma, GRID_COUNT)
-        return Size(count, count * len(self.alpha), 8 * (self.width**2 + self.memory + TALLY_SIZE), taps=self.length)
+        numbers = self.width**2 + self.memory + TALLY_SIZE + (0 if self.offset else BASELINE_WIDTH**2)
+        return Size(count, count * len(self.alpha), 8 * numbers, taps=self.length)
 
     def bank(self, tuning: Tuning) -> Bank:
-        design = Design(self.length, self.width, self.offset, self.alpha, 0 if self.at_rest else self.memory, tuning)
-        return FirBank.empty(design, np.full(self.memory, 0.0 if self.at_rest else np.nan))
+        unscored, steady = 0 if self.at_rest else self.memory, self.at_rest == "steady"
+        fields = self.model_dump(mode="json")
+        design = Design(self.length, self.width, self.offset, self.alpha, unscored, steady, tuning, fields)
+        return FirBank.empty(design, np.full(self.memory, 0.0 if self.at_rest is True else np.nan))
 
     def check(self, samples: Samples) -> None:
         refuse_other_columns(samples, self.kind, ("w", "u"))
