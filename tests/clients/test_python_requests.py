@@ -51,7 +51,7 @@ def test_reads_give_what_the_routes_give(connect, server, stream):
     stream.send({"t": t, "y": y})
     remote = connect(server.url).stream(stream.name)
     between = {"from": 10, "to": 50}
-    assert given(remote.estimate()) == given(stream.get("estimate"))
+    assert given(remote.estimate()) == given(stream.get("estimate")) | {"skipped_total": 0}
     assert asdict(remote.info()) == stream.get()
     assert given(remote.scores()) == stream.get("scores")
     assert given(remote.smoothed(start=10, end=50, step=0.5, gamma=3)) == stream.get(
@@ -92,6 +92,19 @@ def test_a_rebuild_discards_samples_only_when_allowed(connect, server, stream):
     with pytest.raises(GcvError, match=stream.name) as refusal:
         remote.delete()
     assert refusal.value.code == "stream_not_found"
+
+
+def test_a_stream_is_patched_loses_a_range_of_samples_and_is_deleted_by_prefix(connect, server, stream):
+    client = connect(server.url)
+    remote = client.stream(stream.name)
+    remote.create(lag=4, window=50)
+    remote.send(base(30)[1])
+    definition = remote.patch({"window": None}, expire_after=timedelta(hours=1)).definition
+    assert (definition["lag"], definition["window"], definition["expire_after"]) == (4, None, 3600)
+    reply = remote.delete_samples(start=11, end=20)
+    assert (reply.deleted, reply.seq) == (10, 20)
+    assert given(remote.overview(start=5, max_points=7)) == given(stream.get("overview", max_points=7, **{"from": 5}))
+    assert (client.delete_streams(stream.name), client.streams(stream.name)) == (1, [])
 
 
 def test_a_warnings_fix_can_be_applied_to_the_definition_as_read(client, stream):
@@ -202,7 +215,7 @@ def test_the_types_name_the_fields_that_the_server_has():
     for model in models:
         assert getattr(gcvstream_client, model.__name__).__annotations__.keys() == model.model_fields.keys()
     names = [{field.name for field in fields(kind)} for kind in (gcvstream_client.Estimate, gcvstream.Estimate)]
-    assert names[0] == names[1] | {"stream", "epoch", "updated"}
+    assert names[0] == names[1] | {"stream", "epoch", "updated", "skipped_total"}
 
 
 def test_the_client_imports_neither_numpy_nor_the_service():

@@ -1,5 +1,5 @@
 import { Batch, type Columns, type Sample, type Time } from "./batch.js";
-import type { Definition } from "./definition.js";
+import type { Changes, Definition } from "./definition.js";
 import { encode } from "./encoding.js";
 import { GcvError, isMissingStream } from "./errors.js";
 import type * as replies from "./replies.js";
@@ -10,19 +10,25 @@ import { Watch, type WatchOptions } from "./watching.js";
 /** A length of time. For a stream of dates, text such as "90s", "1h" or "7d" will do. */
 export type Length = number | string;
 
-export interface CreateOptions extends Abortable {
-  /** Replay the retained samples (those between `from` and `to`) under this definition, in a new epoch. */
-  rebuild?: boolean;
-  /** Let a rebuild take samples out of the score. */
-  discard?: boolean;
+/** The samples between `from` and `to`, both included. */
+export interface Between extends Abortable {
   from?: Time;
   to?: Time;
 }
 
+/** A change keeps only the samples between `from` and `to`. */
+export interface PatchOptions extends Between {
+  /** Let the change take samples out of the score, or drop readable ones by lowering `retain`. */
+  discard?: boolean;
+}
+
+export interface CreateOptions extends PatchOptions {
+  /** Replay the retained samples under this definition, in a new epoch. */
+  rebuild?: boolean;
+}
+
 /** The samples between `from` and `to`, the `last` so many of those, thinned to `maxPoints`. */
-export interface Selection extends Abortable {
-  from?: Time;
-  to?: Time;
+export interface Selection extends Between {
   last?: number;
   maxPoints?: number;
 }
@@ -75,6 +81,11 @@ export class Client {
     return found;
   }
 
+  /** Delete every stream whose name starts with `prefix`, which may not be empty. Gives how many went. */
+  async deleteStreams(prefix: string, { signal }: Abortable = {}): Promise<number> {
+    return (await this.#service.call<{ deleted: number }>("DELETE", "streams", { query: { prefix }, signal })).deleted;
+  }
+
   /** What each filter of a definition converges to. Nothing is stored. */
   async steadyState(definition: Definition = {}, { signal }: Abortable = {}): Promise<replies.SteadyState> {
     return this.#service.call("POST", "steady-state", { body: encode(definition, "invalid_definition"), signal });
@@ -109,6 +120,11 @@ export class Stream {
       const landed = now !== undefined && now.epoch !== before?.epoch;
       return this.#service.once("PUT", this.#path, { query: landed ? {} : query, body, signal });
     }, signal);
+  }
+
+  /** Change these fields of the definition, and keep the others. null gives a field its default. */
+  async patch(changes: Changes, { signal, ...query }: PatchOptions = {}): Promise<replies.StreamInfo> {
+    return this.#service.call("PATCH", this.#path, { query, body: encode(changes, "invalid_definition"), signal });
   }
 
   /** Store one sample, and get the estimate after it. null or NaN is a missing value. */
@@ -155,6 +171,11 @@ export class Stream {
     return this.#read("history", options);
   }
 
+  /** The count, mean, lowest and highest of the values over any range of the stream's life, retained or not. */
+  overview(options: Omit<Selection, "last"> = {}): Promise<replies.Overview> {
+    return this.#read("overview", options);
+  }
+
   /** The score of every filter in the bank. */
   scores(options: Abortable = {}): Promise<replies.Scores> {
     return this.#read("scores", options);
@@ -172,6 +193,11 @@ export class Stream {
     } catch (error) {
       if (!options.signal?.aborted) throw error;
     }
+  }
+
+  /** Delete the samples between two times, as if they had never been sent. */
+  deleteSamples({ signal, ...query }: Between): Promise<replies.Deletion> {
+    return this.#service.call("DELETE", `${this.#path}/samples`, { query, signal });
   }
 
   /** Delete the stream and all its samples. */

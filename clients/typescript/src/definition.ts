@@ -67,4 +67,9 @@ export interface Definition {
   auto?: boolean;
   /** The length of a cycle, or of several. For dates, text such as "1d" will do. */
   period?: number | string | (number | string)[] | null;
+  /** Delete the stream after a silence of this many seconds, or of such as "30d". */
+  expire_after?: number | string | null;
 }
+
+/** Some fields of a definition. An object is merged into the one it changes, and null stands for the default. */
+export type Changes = { [Field in keyof Definition]?: Definition[Field] | Partial<Definition[Field]> | null };

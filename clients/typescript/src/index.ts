@@ -1,5 +1,14 @@
 export { Client, Stream } from "./client.js";
-export type { CreateOptions, CrossingOptions, ForecastOptions, Length, Selection, SmoothedOptions } from "./client.js";
+export type {
+  Between,
+  CreateOptions,
+  CrossingOptions,
+  ForecastOptions,
+  Length,
+  PatchOptions,
+  Selection,
+  SmoothedOptions,
+} from "./client.js";
 export type { Columns, Sample, Time } from "./batch.js";
 export type * from "./definition.js";
 export { GcvError } from "./errors.js";

@@ -7,7 +7,7 @@ export type TimeKind = "date" | "number";
 
 interface OfStream {
   stream: string;
-  /** Changes when the stream is created or rebuilt. */
+  /** Changes when the stream is created, changed or has samples deleted. */
   epoch: string;
   /** How many samples the stream has accepted. */
   seq: number;
@@ -56,6 +56,20 @@ export interface Estimate extends OfStream {
   warnings: Notice[];
   /** How far the newest reading lay from its prediction, signed, in standard deviations of that prediction. */
   surprise?: number | null;
+  /** How many samples were sent in this epoch and could not be used. Absent while there are none. */
+  skipped_total?: number;
+}
+
+/** The estimate after `deleteSamples`, and how many went. */
+export interface Deletion extends Estimate {
+  deleted: number;
+}
+
+/** What a reply says of the samples that are no longer retained. */
+interface Retention {
+  /** The time of the oldest readable sample, if the stream has had older ones. */
+  retained_from?: number | null;
+  warnings?: Notice[];
 }
 
 /** The estimate after `send`, and how many of its samples were taken and dropped. */
@@ -65,7 +79,7 @@ export interface Receipt extends Estimate {
 }
 
 /** Samples as columns, named as `send` takes them. */
-export interface Samples {
+export interface Samples extends Retention {
   t: number[];
   y: Column;
   w?: Column;
@@ -96,7 +110,7 @@ export interface Deleted {
 export type StreamEvent = Update | Rebuilt | Deleted;
 
 /** The signal at each time `t`, at this `gamma`. `state` and `state_sd` hold a list for each. */
-export interface Series extends OfStream {
+export interface Series extends OfStream, Retention {
   time: TimeKind | null;
   gamma: number | null;
   params: Record<string, number>;
@@ -131,7 +145,7 @@ export interface Crossing extends OfStream {
 }
 
 /** At each sample, the best γ and the filtered value given only the samples up to it. */
-export interface History extends OfStream {
+export interface History extends OfStream, Retention {
   time: TimeKind | null;
   t: number[];
   y: Column;
@@ -140,6 +154,17 @@ export interface History extends OfStream {
   surprise: Column;
   /** With `auto`, whose γ changes its meaning with the leading order. */
   bandwidth?: Column;
+}
+
+/** A row for the values in each `step` of time, from the time `t` of its first. Without a step they are samples. */
+export interface Overview extends OfStream, Required<Retention> {
+  time: TimeKind | null;
+  step: number | null;
+  t: number[];
+  count: number[];
+  mean: number[];
+  low: number[];
+  high: number[];
 }
 
 /** An entry for each filter in the bank. `score` is what the criterion minimises. */

@@ -33,6 +33,7 @@ test("reads give what the routes give", async () => {
     "/history?last=30&max_points=10": stream.history({ last: 30, maxPoints: 10 }),
     "/forecast?steps=3&step=2": stream.forecast({ steps: 3, step: 2 }),
     "/crossing?level=0.5&within=100": stream.crossing(0.5, { within: 100 }),
+    "/overview?from=5&max_points=7": stream.overview({ from: 5, maxPoints: 7 }),
     "/samples?from=55": stream.samples({ from: 55 }),
   };
   for (const [route, reply] of Object.entries(routes)) {
@@ -81,6 +82,17 @@ test("a rebuild discards samples only when allowed", async () => {
   deepEqual([info.seq, info.definition.lag], [15, 4]);
   await stream.delete();
   await failure(() => stream.delete(), "stream_not_found");
+});
+
+test("a stream is patched, loses a range of samples, and is deleted by prefix", async () => {
+  const [client, [, stream]] = [connect(setting.url), await fresh()];
+  await stream.create({ lag: 4, window: 50 });
+  await stream.send(range(0, 30));
+  const { definition } = await stream.patch({ model: { order: 1 }, window: null, expire_after: "1h" });
+  deepEqual([definition.lag, definition.window, definition.expire_after], [4, null, 3600]);
+  const { deleted, seq } = await stream.deleteSamples({ from: 11, to: 20 });
+  deepEqual([deleted, seq], [10, 20]);
+  deepEqual([await client.deleteStreams(stream.name), await client.streams(stream.name)], [1, []]);
 });
 
 test("tokens decide who reads and who writes", async () => {

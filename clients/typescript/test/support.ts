@@ -50,7 +50,7 @@ export async function failure(action: () => unknown, code: string, words = ""): 
 
 /** An estimate without what differs from stream to stream. */
 export function core(estimate: object): object {
-  const own = ["stream", "epoch", "updated", "accepted", "skipped"];
+  const own = ["stream", "epoch", "updated", "accepted", "skipped", "skipped_total"];
   return Object.fromEntries(Object.entries(estimate).filter(([name]) => !own.includes(name)));
 }
 

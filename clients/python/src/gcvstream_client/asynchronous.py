@@ -64,6 +64,7 @@ class AsyncClient:
         return AsyncStream(self, name)
 
     streams = _method(ServerPlans.streams)
+    delete_streams = _method(ServerPlans.delete_streams)
     steady_state = _method(ServerPlans.steady_state)
 
     async def aclose(self) -> None:
@@ -84,6 +85,7 @@ class AsyncStream:
         self._http, self._plans = client._http, StreamPlans(client._plans.service, name)
 
     create = _method(StreamPlans.create)
+    patch = _method(StreamPlans.patch)
     send = _method(StreamPlans.send)
     info = _method(StreamPlans.info)
     estimate = _method(StreamPlans.estimate)
@@ -91,8 +93,10 @@ class AsyncStream:
     forecast = _method(StreamPlans.forecast)
     crossing = _method(StreamPlans.crossing)
     history = _method(StreamPlans.history)
+    overview = _method(StreamPlans.overview)
     scores = _method(StreamPlans.scores)
     samples = _method(StreamPlans.samples)
+    delete_samples = _method(StreamPlans.delete_samples)
     delete = _method(StreamPlans.delete)
 
     async def watch(

@@ -68,6 +68,7 @@ class Client:
         return Stream(self, name)
 
     streams = _method(ServerPlans.streams)
+    delete_streams = _method(ServerPlans.delete_streams)
     steady_state = _method(ServerPlans.steady_state)
 
     def close(self) -> None:
@@ -88,6 +89,7 @@ class Stream:
         self._http, self._plans = client._http, StreamPlans(client._plans.service, name)
 
     create = _method(StreamPlans.create)
+    patch = _method(StreamPlans.patch)
     send = _method(StreamPlans.send)
     info = _method(StreamPlans.info)
     estimate = _method(StreamPlans.estimate)
@@ -95,8 +97,10 @@ class Stream:
     forecast = _method(StreamPlans.forecast)
     crossing = _method(StreamPlans.crossing)
     history = _method(StreamPlans.history)
+    overview = _method(StreamPlans.overview)
     scores = _method(StreamPlans.scores)
     samples = _method(StreamPlans.samples)
+    delete_samples = _method(StreamPlans.delete_samples)
     delete = _method(StreamPlans.delete)
 
     def watch(

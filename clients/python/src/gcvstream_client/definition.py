@@ -84,3 +84,4 @@ class Definition(TypedDict, total=False):
     counter: bool
     auto: bool
     period: float | str | Sequence[float | str] | None
+    expire_after: float | str | None

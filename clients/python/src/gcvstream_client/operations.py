@@ -12,8 +12,10 @@ from gcvstream_client.errors import GcvError
 from gcvstream_client.exchange import Plan, Service
 from gcvstream_client.replies import (
     Crossing,
+    Deletion,
     Estimate,
     History,
+    Overview,
     Receipt,
     Samples,
     Scores,
@@ -53,6 +55,10 @@ class ServerPlans:
             found += map(Estimate.from_json, page["streams"])
             query["cursor"] = page["cursor"]
         return found
+
+    def delete_streams(self, prefix: str) -> Plan[int]:
+        """Delete every stream whose name starts with `prefix`, which may not be empty. Returns how many went."""
+        return int((yield from self.service.call("DELETE", "streams", {"prefix": prefix}))["deleted"])
 
     def steady_state(self, definition: Definition | None = None, /, **fields: Unpack[Definition]) -> Plan[SteadyState]:
         """What each filter of a definition converges to. Nothing is stored."""
@@ -95,6 +101,23 @@ class StreamPlans:
             return (yield from self.service.once("PUT", self.path, None if landed else query, body))
 
         return StreamInfo.from_json((yield from self.service.retrying(attempt)))
+
+    def patch(
+        self,
+        changes: Definition | None = None,
+        /,
+        *,
+        discard: bool = False,
+        start: Time | None = None,
+        end: Time | None = None,
+        **fields: Unpack[Definition],
+    ) -> Plan[StreamInfo]:
+        """Change these fields of the definition, and keep the others. None gives a field its default.
+
+        Where the filters depend on one of them, the retained samples are replayed, as in `create` with `rebuild`.
+        """
+        query, body = {"discard": discard or None, "from": start, "to": end}, _definition_body(changes, fields)
+        return StreamInfo.from_json((yield from self.service.call("PATCH", self.path, query, body)))
 
     def send(
         self,
@@ -154,6 +177,12 @@ class StreamPlans:
         """At each sample, the best γ and the filtered value given only the samples up to it."""
         return History.from_json((yield from self._read("history", **selection)))
 
+    def overview(
+        self, *, start: Time | None = None, end: Time | None = None, max_points: int | None = None
+    ) -> Plan[Overview]:
+        """The count, mean, lowest and highest of the values over any range of the stream's life, retained or not."""
+        return Overview.from_json((yield from self._read("overview", start, end, max_points=max_points)))
+
     def scores(self) -> Plan[Scores]:
         """The score of every filter in the bank."""
         return Scores.from_json((yield from self._read("scores")))
@@ -161,6 +190,11 @@ class StreamPlans:
     def samples(self, **selection: Unpack[Selection]) -> Plan[Samples]:
         """The retained samples."""
         return Samples.from_json((yield from self._read("samples", **selection)))
+
+    def delete_samples(self, *, start: Time | None = None, end: Time | None = None) -> Plan[Deletion]:
+        """Delete the samples from `start` to `end`, both included, as if they had never been sent."""
+        reply = yield from self.service.call("DELETE", f"{self.path}/samples", {"from": start, "to": end})
+        return Deletion.from_json(reply)
 
     def delete(self) -> Plan[None]:
         """Delete the stream and all its samples."""

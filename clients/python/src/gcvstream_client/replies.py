@@ -74,7 +74,7 @@ class Samples(Reply):
 
 @dataclass(frozen=True)
 class _OfStream(Reply):
-    """`seq` counts accepted samples. `epoch` changes when the stream is created or rebuilt."""
+    """`seq` counts accepted samples. `epoch` changes when the stream is created, changed or has samples deleted."""
 
     stream: str
     epoch: str
@@ -107,6 +107,8 @@ class Estimate(_OfStream):
     warnings: list[Notice] = field(metadata=_read_by(_notices))
     surprise: float | None = field(default=None, kw_only=True)
     """How far the newest reading lay from its prediction, signed, in standard deviations of that prediction."""
+    skipped_total: int = field(default=0, kw_only=True)
+    """How many samples were sent in this epoch and could not be used."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,13 @@ class Receipt(Estimate):
 
     accepted: int
     skipped: int
+
+
+@dataclass(frozen=True)
+class Deletion(Estimate):
+    """The estimate after `delete_samples`, and how many went."""
+
+    deleted: int
 
 
 @dataclass(frozen=True)
@@ -165,6 +174,8 @@ class Series(_OfStream):
     expected_sd: Column | None = None
     """In a forecast: of a new reading, where `value` and `sd` are of the signal."""
     warnings: list[Notice] | None = field(default=None, metadata=_read_by(_notices))
+    retained_from: float | None = None
+    """The time of the oldest readable sample, if the stream has had older ones."""
 
 
 @dataclass(frozen=True)
@@ -192,6 +203,23 @@ class History(_OfStream):
     bandwidth: Column | None = None
     """With `auto`, whose γ changes its meaning with the leading order."""
     surprise: Column | None = None
+    warnings: list[Notice] | None = field(default=None, metadata=_read_by(_notices))
+    retained_from: float | None = None
+
+
+@dataclass(frozen=True)
+class Overview(_OfStream):
+    """A row for the values in each `step` of time, from the time `t` of its first. Without a step they are samples."""
+
+    time: TimeKind | None
+    step: float | None
+    retained_from: float | None
+    t: list[float]
+    count: list[int]
+    mean: list[float]
+    low: list[float]
+    high: list[float]
+    warnings: list[Notice] = field(metadata=_read_by(_notices))
 
 
 @dataclass(frozen=True)
