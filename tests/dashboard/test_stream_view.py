@@ -201,3 +201,25 @@ def test_a_phone_needs_no_sideways_scrolling_and_the_charts_follow_the_theme(bro
     expect(tab.page.locator(".bar")).to_have_css("background-color", "rgb(255, 255, 255)")
     tab.check()
     phone.close()
+
+
+def test_the_chart_zooms_from_years_of_summaries_to_single_samples_and_says_which_it_shows(tab, stream):
+    hours = noisy_sine(30_000, period=8766)
+    t, y = NOON - 3600 * hours["t"][::-1], hours["y"]
+    stream.define({"time": "date", "retain": 5000})
+    stream.send({"t": t, "y": y})
+    remark = tab.page.locator(".card > footer").first
+    tab.open(stream)
+    expect(remark).to_contain_text("Summaries in steps of 4 d. Single samples are kept from 2025-")
+    band = tab.trace("signal", "Summary band")
+    old = y[t < stream.get("overview")["retained_from"] + 4 * 86_400]
+    assert (band["x"][0][:4], max(filter(None, band["y"]))) == ("2022", old.max())
+    tab.trace("signal", "Smoothed", "t.x.length > 1000")
+
+    tab.drag("signal", 0.1, 0.2)
+    tab.trace("signal", "Smoothed", "t.x.length === 0")
+    assert 20 < len(tab.trace("signal", "Summary")["x"]) < 200
+
+    tab.open(stream, f"?from={t[-300]}&to={t[-1]}")
+    expect(remark).to_contain_text("Every sample is shown.")
+    assert (tab.trace("signal", "Sample")["y"], tab.traces("signal", "Summary")) == (y[-300:].tolist(), [])

@@ -3,6 +3,7 @@
 import { rateUnit, significant } from "../shell/format.js";
 import { asText, axis, faded } from "./plot.js";
 import { timeScale } from "./scales.js";
+import { summaryRows, summaryTraces } from "./summaries.js";
 import { banded, line, rangeOf, SDS_IN_95_PERCENT, usualReach } from "./traces.js";
 
 const DERIVATIVES = [null, "Slope", "Second derivative", "Third derivative"];
@@ -101,15 +102,19 @@ function curveTraces({ curve, preview, forecast }, name, ink) {
   ];
 }
 
-function mainPanel({ smoothed, thinned, definition, forecast }, history, curves, layers, time, ink) {
+function mainPanel(series, history, curves, layers, time, ink) {
+  const { smoothed, overview, thinned, definition, forecast } = series;
   const { wrap } = definition;
   const angles = mapCurves(curves, (curve) => ({ ...curve, wrap }));
   const kept = smoothed.y.map((y, row) => (smoothed.outlier?.[row] ? null : y));
+  const summaries = summaryRows(overview);
+  const summed = summaries.flatMap(({ mean, low, high }) => (layers.samples ? [low, high] : mean));
   const range = rangeOf(
-    [...(layers.samples ? kept : []), ...valuesOf(curves), layers.level],
+    [...summed, ...(layers.samples ? kept : []), ...valuesOf(curves), layers.level],
     usualReach(curves.curve.sd) / 2,
   );
   const x = smoothed.t.map(time.place);
+  const ends = [time.place(series.range[0]), curves.forecast?.x.at(-1) ?? time.place(series.range[1])];
   const filtered = history && {
     x: history.t.map(time.place),
     value: history.value,
@@ -117,13 +122,14 @@ function mainPanel({ smoothed, thinned, definition, forecast }, history, curves,
     jump: jumpsAt(history.t, curves.curve),
   };
   const traces = [
+    ...(summaries.length ? summaryTraces(summaries, time, ink) : []),
     layers.samples && sampleTrace(x, kept, thinned && !wrap, ink),
     layers.samples && smoothed.outlier && outlierTrace(x, smoothed, range, ink),
     curves.curve.jump && jumpTrace(curves.curve, ink),
     filtered && line(filtered, "Filtered", faded(ink.filtered, 0.85), { width: 1 }),
     hasCycle(curves.curve) && trendTrace(angles, ink),
     ...(layers.forecast && forecast ? readingTraces(forecast, time, wrap, ink) : []),
-    layers.level !== null && levelTrace(layers.level, [x[0], (curves.forecast ?? curves.curve).x.at(-1)], ink),
+    layers.level !== null && levelTrace(layers.level, ends, ink),
     ...curveTraces(angles, definition.model.kind === "fir" ? "Fitted" : "Smoothed", ink),
   ];
   return { traces: traces.filter(Boolean), range };

@@ -1,4 +1,4 @@
-// Changing a stream's definition, which replays its samples.
+// Changing a stream's definition, which may replay its samples.
 
 import { get, send, streamPath } from "../service/api.js";
 import { confirmed } from "../shell/dialog.js";
@@ -6,25 +6,26 @@ import { counted, rounded } from "../shell/format.js";
 import { reporting, toast } from "../shell/status.js";
 
 /** `gamma` and `bandwidth` are two ways to give one grid, so setting either clears the other. */
-function merged(definition, changes) {
+function withOneGrid(changes) {
   const cleared = changes.bandwidth ? { gamma: null } : changes.gamma ? { bandwidth: null } : {};
-  return { ...definition, ...cleared, ...changes };
+  return { ...cleared, ...changes };
 }
 
-/** Resolves to whether it was done: the user may decline to let old samples go. */
+/** Null gives a field its default. Resolves to whether it was done: the user may decline to let old samples go. */
 export async function rebuild(name, changes) {
-  // Read afresh, so that a change made elsewhere is kept, and a stream deleted elsewhere is not made again.
   const { definition } = await get(streamPath(name));
-  const body = JSON.stringify(merged(definition, changes));
+  const body = JSON.stringify(withOneGrid(changes));
   try {
-    await send("PUT", streamPath(name), body, { rebuild: true });
+    await send("PATCH", streamPath(name), body);
   } catch (error) {
     if (error.code !== "would_discard") throw error;
+    const samples = counted(error.count, "older sample");
     const text =
-      `A rebuild replays only the samples that are still retained, so ${counted(error.count, "older sample")} ` +
-      "would leave the score for good.";
+      changes.retain < definition.retain
+        ? `With fewer retained, ${samples} would remain only in the summaries.`
+        : `A rebuild replays only the samples that are still retained, so ${samples} would leave the score for good.`;
     if (!(await confirmed("Let old samples go?", text, "Discard and rebuild"))) return false;
-    await send("PUT", streamPath(name), body, { rebuild: true, discard: true });
+    await send("PATCH", streamPath(name), body, { discard: true });
   }
   const undo = () => reporting(() => rebuild(name, definition));
   toast("The stream was rebuilt with the new settings.", { offer: ["Restore the old ones", undo] });

@@ -5,6 +5,7 @@ import { get, streamPath } from "../service/api.js";
 // With a preview, that is two curves and the history: under 4,000 points however long the stream.
 const MOST_POINTS = 1400;
 const HISTORY_POINTS = 500;
+const SUMMARY_ROWS = 600;
 // Each point of a fir model's history costs a scoring of its whole bank.
 const FIR_HISTORY_POINTS = 40;
 // Straight lines between fewer samples than this would hide a spline's shape, so it is evaluated between them.
@@ -43,13 +44,16 @@ async function loadBest(read, { estimate, definition }, view) {
   const query = { ...selectionOf(view), max_points: MOST_POINTS };
   const [smoothed, scores] = await Promise.all([read("smoothed", query), read("scores")]);
   const { t } = smoothed;
+  const overview = reachesPast(smoothed.retained_from, view)
+    ? await read("overview", { from: view.from, to: view.to, max_points: SUMMARY_ROWS })
+    : null;
   const newest = estimate.filtered.t;
-  const from = view.from ?? t[0] ?? Math.min(newest, view.to ?? newest) - 1;
+  const from = view.from ?? overview?.t[0] ?? t[0] ?? Math.min(newest, view.to ?? newest) - 1;
   const range = [from, view.to ?? Math.max(t.at(-1) ?? newest, from)];
   const width = range[1] - range[0];
   const follows = view.to === undefined;
 
-  const isSparse = estimate.bandwidth !== null && t.length < SPARSE && width > 0;
+  const isSparse = estimate.bandwidth !== null && t.length < SPARSE && width > 0 && !overview;
   const curveQuery = isSparse ? { from, to: range[1], step: width / DENSE } : query;
   const forecastQuery = follows || view.to > newest ? forecastQueryOf(estimate, definition, width) : null;
   const [curve, bestForecast] = await Promise.all([
@@ -58,8 +62,13 @@ async function loadBest(read, { estimate, definition }, view) {
   ]);
   // Thinning that drops many samples leaves close to the most allowed.
   const thinned = estimate.seq > MOST_POINTS && t.length > 0.9 * MOST_POINTS;
-  const columns = { smoothed, curve, scores, bestForecast };
+  const columns = { smoothed, curve, overview, scores, bestForecast };
   return { estimate, definition, range, follows, thinned, curveQuery, forecastQuery, ...columns };
+}
+
+/** Whether a view takes in times of which only summaries remain. */
+function reachesPast(retainedFrom, { from = -Infinity, last }) {
+  return last === undefined && from < (retainedFrom ?? -Infinity);
 }
 
 function forecastQueryOf({ gamma, bandwidth }, { dt, auto, period }, width) {

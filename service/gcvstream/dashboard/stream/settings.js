@@ -10,9 +10,9 @@ import { rebuild, withFloor } from "./rebuild.js";
 
 const SPLINES = { 1: "Linear spline", 2: "Cubic spline", 3: "Quintic spline", 4: "Septic spline" };
 
-// What `auto` sees to. JSON leaves out what is undefined, so turning it on puts these back to their defaults.
+// What `auto` sees to. Turning it on puts these back to their defaults.
 const CHOSEN_BY_AUTO = Object.fromEntries(
-  ["gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers"].map((name) => [name, undefined]),
+  ["gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers"].map((name) => [name, null]),
 );
 
 // Each has `choices` (labels by value), or else is a number that may be left empty.
@@ -27,7 +27,7 @@ const SETTINGS = [
     forSplines: true,
     choices: new Map(Object.entries(SPLINES).map(([order, name]) => [Number(order), name])),
     read: ({ model }) => model.order,
-    change: (order, { model }) => ({ model: { ...model, order } }),
+    change: (order) => ({ model: { order } }),
   },
   {
     name: "bandwidth",
@@ -64,11 +64,12 @@ const SETTINGS = [
   number("retain", "Retain", "This many recent samples stay readable", false),
   number("lag", "Lag", "How many samples late one may come", false),
   choice("late", "Later than that", "What happens to such a sample", false, ["refuse", "Refuse"], ["drop", "Drop"]),
+  number("max_gap", "Longest gap", "Refuse a leap in time; in seconds, for dates", false),
+  number("expire_after", "Expiry", "Delete the stream after so many silent seconds", false),
 ];
 
 function number(name, label, hint, forSplines) {
-  // JSON leaves out what is undefined, so an empty field takes its default.
-  const change = (value) => ({ [name]: value ?? undefined });
+  const change = (value) => ({ [name]: value });
   return { name, label, hint, forSplines, read: (definition) => definition[name], change };
 }
 
@@ -95,6 +96,8 @@ export function summaryOf({ definition, estimate }) {
     wrap && `wraps at ${wrap}`,
     definition.counter && "counter",
     definition.steady_state && "steady state",
+    definition.expire_after && `expires after ${span(definition.expire_after, true)} of silence`,
+    estimate.skipped_total && `${counted(estimate.skipped_total, "sample")} skipped`,
   ];
   return parts.filter(Boolean).join(" · ");
 }

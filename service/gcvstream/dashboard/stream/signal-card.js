@@ -4,6 +4,7 @@ import { plot } from "../charts/plot.js";
 import { timeScale } from "../charts/scales.js";
 import { hasCycle, signalFigure, statePanels } from "../charts/signal.js";
 import { button, card, h, refiller, select, setText } from "../shell/dom.js";
+import { moment, span } from "../shell/format.js";
 import { showsUtc, switchZone } from "../shell/preferences.js";
 import { levelControl } from "./level.js";
 import { rangeControls } from "./range.js";
@@ -39,6 +40,7 @@ export function signalCard({ range, choose }, signal) {
     return element;
   };
   const keys = {
+    summaries: key("summaries", "Mean and range"),
     samples: toggle("samples", "Samples"),
     outliers: key("outliers", "Outliers"),
     jumps: key("jumps", "Jumps"),
@@ -70,14 +72,17 @@ export function signalCard({ range, choose }, signal) {
   function draw() {
     if (!shown) return;
     const { series } = shown;
-    const all = statePanels(series.estimate, series.definition);
+    const onlySummaries = Boolean(series.overview?.t.length) && !series.smoothed.t.length;
+    const all = onlySummaries ? [] : statePanels(series.estimate, series.definition);
     if (firstPanel >= all.length) firstPanel = 0;
     const panels = all.slice(firstPanel, firstPanel + PANELS_AT_ONCE);
     // A fir model's history has too few points to draw a filtered curve through.
     const isFir = series.definition.model.kind === "fir";
     const history = isFir ? null : shown.history;
 
-    keys.filtered.hidden = isFir;
+    keys.summaries.hidden = !series.overview?.t.length;
+    keys.samples.hidden = keys.smoothed.hidden = keys.forecast.hidden = onlySummaries;
+    keys.filtered.hidden = isFir || onlySummaries;
     keys.outliers.hidden = !series.smoothed.outlier;
     keys.jumps.hidden = !series.curve.jump;
     keys.trend.hidden = !hasCycle(series.curve);
@@ -109,10 +114,15 @@ export function signalCard({ range, choose }, signal) {
   };
 }
 
-function remarkOn({ smoothed, thinned }) {
+/** Says whether the chart shows summaries, thinned samples or every sample. */
+function remarkOn({ estimate, smoothed, overview, thinned }) {
+  if (overview?.t.length) {
+    const dated = estimate.time === "date";
+    const steps = overview.step ? ` in steps of ${span(overview.step, dated)}` : "";
+    return `Summaries${steps}. Single samples are kept from ${moment(overview.retained_from, dated)}.`;
+  }
   if (!smoothed.t.length) return "No samples lie in this range.";
   if (thinned) return "Thinned to the highest and lowest samples. Zoom in for all of them.";
-  return matchMedia("(pointer: coarse)").matches
-    ? ""
-    : "Drag across the chart to zoom; double-click to see everything.";
+  const hint = " Drag across the chart to zoom; double-click to see everything.";
+  return `Every sample is shown.${matchMedia("(pointer: coarse)").matches ? "" : hint}`;
 }

@@ -58,7 +58,7 @@ export function streamView(name, query, signal) {
     { class: "actions", hidden: true },
     button("Download CSV", () => reporting(() => download(name, view)), {
       icon: "download",
-      title: "Every sample in view, with its estimate",
+      title: "Every retained sample in view, with its estimate",
     }),
     button("Settings", () => openSettings(name, stream.definition, endPreview), { icon: "settings" }),
   );
@@ -77,7 +77,7 @@ export function streamView(name, query, signal) {
         return error.passing;
       }
       if (!latest || described?.epoch !== latest.epoch) return false;
-      const isNew = stream?.estimate.epoch !== latest.epoch || stream.estimate.seq !== latest.seq;
+      const isNew = ["epoch", "seq", "skipped_total"].some((field) => stream?.estimate[field] !== latest[field]);
       stream = { estimate: latest, definition: described.definition };
       body.hidden = actions.hidden = false;
       showAbsence(null);

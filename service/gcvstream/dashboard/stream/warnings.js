@@ -13,6 +13,7 @@ const MEANINGS = {
   restarts: { tone: "warning", label: "A total that restarts" },
   no_excitation: { tone: "warning", label: "Input does not vary" },
   worse_than_mean: { tone: "warning", label: "Worse than the mean" },
+  stranded: { tone: "warning", label: "Stuck at a wrong time" },
 };
 
 export function meaningOf(code) {
