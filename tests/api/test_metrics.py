@@ -100,5 +100,6 @@ def test_a_real_prometheus_scrapes_a_stream_whatever_its_name(tmp_path, server, 
             "gcvstream_stream_noise_sd": estimate["noise_sd"],
             "gcvstream_stream_sd": estimate["filtered"]["sd"],
             "gcvstream_stream_surprise": estimate["surprise"],
+            "gcvstream_stream_skipped": 0,
         }
     )

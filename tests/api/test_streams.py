@@ -3,6 +3,7 @@ import threading
 import pytest
 
 from gcvstream import Estimator
+from gcvstream.store.keys import keys_of
 from tests.support.signals import base
 from tests.support.stream import Stream, assert_problem, core, ok
 
@@ -94,7 +95,7 @@ def test_a_deleted_stream_is_gone_for_every_worker(stream, other_server):
 
 def test_an_unknown_route_is_a_problem_too(server):
     assert_problem(server.http.get("/v1/stream"), 404, "not_found", "/docs")
-    assert_problem(server.http.patch("/v1/streams/a"), 405, "method_not_allowed")
+    assert_problem(server.http.post("/v1/streams/a"), 405, "method_not_allowed")
 
 
 def test_a_rebuild_replays_the_samples_in_a_new_epoch(stream):
@@ -140,3 +141,14 @@ def test_a_rebuild_keeps_writes_that_arrive_meanwhile(stream, other_server):
         writer.join(0.05)
     assert len(epochs) > 1
     assert core(stream.get("estimate")) == Estimator(lag=5).update(y, t).to_dict()
+
+
+@pytest.mark.parametrize("damage", [b'{"stream": "', b"\xff\xfe", b"[]", b'{"seq": NaN}', b"{}"])
+def test_a_damaged_estimate_is_computed_afresh_and_spoils_no_listing(stream, redis_server, damage):
+    expected, http = core(stream.send({"t": T, "y": Y})), stream.server.http
+    redis_server.client.hset(keys_of(stream.name).head, "estimate", damage)
+    (listed,) = http.get("/v1/streams", params={"prefix": stream.name}).json()["streams"]
+    assert core(listed) == core(stream.get("estimate")) == expected
+    gauges = http.get("/metrics", params={"streams": True, "prefix": stream.name}).text
+    assert f'gcvstream_stream_value{{stream="{stream.name}"}} {expected["filtered"]["value"]}' in gauges
+    assert stream.send({"t": T[-1] + 1, "y": 0})["seq"] == len(T) + 1

@@ -52,6 +52,8 @@ STREAMS = {
     **{f"auto, order {order}": {"auto": True, "model": {"order": order}, "retain": 20} for order in (1, 2, 3, 4)},
     "auto, dates": {"auto": True, "time": "date", "retain": 20},
     "period": FEW | {"period": [80 * np.pi, 7]},
+    "archived, rebuilt": FEW,
+    "expiring": FEW | {"expire_after": "30d"},
     "auto, warming up": {"auto": True, "retain": 20},
 }
 
@@ -96,16 +98,17 @@ def write_stream(worker, name, definition):
     def part(start, end):
         return {column: values[start:end] for column, values in columns.items()}
 
-    worker.define(name, {"retain": 2 * batch} if name == "rebuilt" else definition)
+    worker.define(name, {"retain": 2 * batch} if name.endswith("rebuilt") else definition)
     worker.send(name, **part(0, batch))
-    if name == "rebuilt":
-        worker.rebuild(name, definition)
+    if name.endswith("rebuilt"):
+        worker.rebuild(name, definition, discard=True)
     for row in range(batch, batch + SINGLES - 1):
         worker.send(name, **part(row, row + 1))
     last = {column: values.tolist() for column, values in part(-LATER - 1, -LATER).items()}
     worker.send(name, **last, key="last")
     later = {column: values.tolist() for column, values in part(-LATER, None).items()}
-    return {"estimate": worker.poll(name), "smoothed": worker.smoothed(name), "last": last, "later": later}
+    answers = {"estimate": worker.poll(name), "smoothed": worker.smoothed(name)}
+    return answers | {"overview": worker.overview(name, max_points=50).table().tolist(), "last": last, "later": later}
 
 
 def _text(data):

@@ -5,9 +5,10 @@ import pytest
 
 from gcvstream import Estimator
 from gcvstream.contract.samples import Samples
-from gcvstream.errors import DamagedError, NotFoundError
+from gcvstream.errors import DamagedError, NotFoundError, UnavailableError
 from gcvstream.store.codec import encode_entry
 from gcvstream.store.keys import DIRECTORY, keys_of
+from gcvstream.streams.limits import Limits
 from tests.faults.audit import agree
 from tests.support.stream import core
 
@@ -116,7 +117,7 @@ def test_a_broken_stream_is_refused_harms_no_other_and_can_be_deleted(own_redis,
     assert cold.names() == ["neighbour", "s"]
 
 
-@pytest.mark.parametrize("part", ["log", "checkpoints", "marks", "receipts", "receipt_times"])
+@pytest.mark.parametrize("part", ["log", "checkpoints", "marks", "summaries", "receipts", "receipt_times"])
 def test_a_write_that_meets_a_foreign_key_changes_nothing(own_redis, worker_on, part):
     warm = worker_on(own_redis.url)
     before = warm.send("s", Y[:10])
@@ -143,3 +144,11 @@ def test_deleting_clears_keys_that_have_lost_their_head_and_old_spare_members(ow
     with pytest.raises(NotFoundError):
         worker.delete("s")
     assert own_redis.client.keys() == []
+
+
+def test_what_an_expired_stream_left_in_the_directory_makes_room_for_another(own_redis, worker_on):
+    worker = worker_on(own_redis.url, limits=Limits(max_streams=1))
+    own_redis.client.zadd(DIRECTORY, {"expired\x001000-abcd": 0})
+    assert worker.send("s", 1.0)["seq"] == 1
+    with pytest.raises(UnavailableError, match="max_streams"):
+        worker.send("another", 1.0)

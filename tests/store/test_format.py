@@ -43,15 +43,29 @@ def test_a_stored_stream_opens_with_the_same_estimates_and_goes_on(tmp_path, wor
         assert worker.poll(name) == recorded["estimate"]
         assert holds(worker.computed(name), core(recorded["estimate"]))
         np.testing.assert_allclose(worker.smoothed(name), recorded["smoothed"], rtol=1e-9, atol=1e-9)
+        if "overview" in recorded:
+            assert agree(worker.overview(name, max_points=50).table().tolist(), recorded["overview"])
         assert worker.send(name, **recorded["last"], key="last")["accepted"] == 0
         assert holds(worker.send(name, **recorded["later"]), recorded["then"])
     assert caplog.messages == []
 
 
-def test_a_stream_without_auto_or_period_is_stored_with_no_word_of_them(own_redis, worker_on):
-    """So that a server which does not know those fields can share a Redis during an upgrade."""
-    worker_on(own_redis.url).send("s", [1.0, 2.0, 4.0])
-    assert not {"auto", "period"} & json.loads(own_redis.client.hget(keys_of("s").head, "definition")).keys()
+@pytest.mark.parametrize("name", ["defaults", "dates", "weights", "rebuilt"])
+def test_a_stream_of_format_1_has_an_overview_of_what_it_retains_and_keeps_it_once_that_is_trimmed(
+    own_redis, worker_on, name
+):
+    load(own_redis.client, STORED["format-1.json.gz"]["keys"])
+    worker, head = worker_on(own_redis.url), keys_of(name).head
+    retained = np.array(worker.values(name))
+    retained = retained[~np.isnan(retained)]
+    assert sorted(worker.overview(name).mean) == sorted(retained)
+    assert own_redis.client.hget(head, "format") == b"1"
+
+    later = np.resize([0.5, -0.25], 9000)
+    worker.send(name, later, worker.poll(name)["filtered"]["t"] + 1 + np.arange(9000))
+    rows = worker_on(own_redis.url).overview(name, max_points=1)
+    assert (own_redis.client.hget(head, "format"), len(worker.values(name)) < 9000) == (b"2", True)
+    assert (rows.count.item(), rows.mean.item()) == (len(retained) + 9000, pytest.approx(np.mean([*retained, *later])))
 
 
 def test_a_newer_format_is_refused_and_left_untouched(own_redis, worker_on):
@@ -90,3 +104,8 @@ def test_the_bytes_are_laid_out_as_the_manual_says(own_redis, worker_on):
     sizes = np.cumsum([np.prod(shape, dtype=int) for shape in header["shapes"].values()])
     arrays = dict(zip(header["shapes"], np.split(np.frombuffer(checkpoint[start:-4], "<f8"), sizes[:-1]), strict=True))
     assert (header["seq"], arrays["tail.t"].tolist()) == (4096, list(range(4080, 4097)))
+
+    summary = client.hget("gcv:{a%20b}:summaries", 4096)
+    first, last, count, mean, low, high = np.frombuffer(summary[4:-4], "<f8").reshape(6, -1)
+    assert (int.from_bytes(summary[:4], "little"), count.sum(), last[-1]) == (len(count), 4079, 4079)
+    assert (first[0], last[0], mean[0], low[0], high[0]) == (1, 59, pytest.approx(68 / 59), 1, 6)

@@ -48,10 +48,12 @@ def test_late_samples_give_the_sorted_answer_across_checkpoints_and_cold_workers
 def test_the_log_is_trimmed_while_the_scores_cover_everything(stream, other_server, redis_server):
     t, y = base(60_000)
     stream.define({"retain": 5000})
-    sizes = []
+    sizes, keys = [], keys_of(stream.name)
     for part in np.split(np.arange(len(t)), 60):
         stream.send({"t": t[part], "y": y[part]})
-        sizes.append(sum(redis_server.client.memory_usage(key, samples=0) or 0 for key in keys_of(stream.name)))
+        sizes.append(
+            sum(redis_server.client.memory_usage(key, samples=0) or 0 for key in keys if key != keys.summaries)
+        )
     assert max(sizes[30:]) == pytest.approx(max(sizes[:30]), rel=0.1)
 
     fit, series = smooth(y, t), stream.on(other_server).get("smoothed")

@@ -25,7 +25,7 @@ def ok(reply):
 
 
 class Stream:
-    """`put` and `post` return the reply; `define`, `send` and `get` insist on success, and return its JSON."""
+    """`define`, `send` and `get` insist on success, and return its JSON. The others return the reply."""
 
     def __init__(self, server, name):
         self.server, self.name = server, name
@@ -37,6 +37,13 @@ class Stream:
 
     def put(self, definition, **query):
         return self.server.http.put(self.path, content=as_json(definition), params=query)
+
+    def patch(self, fields, **query):
+        return self.server.http.patch(self.path, content=as_json(fields), params=query)
+
+    def delete_samples(self, start=None, end=None):
+        query = {name: t for name, t in (("from", start), ("to", end)) if t is not None}
+        return self.server.http.delete(f"{self.path}/samples", params=query)
 
     def post(self, body, headers=None, **query):
         content = body if isinstance(body, bytes | str) else as_json(body)
@@ -64,4 +71,5 @@ class Stream:
 def core(estimate):
     """An estimate without what the service adds to the library's."""
     added = ("stream", "epoch", "updated", "accepted", "skipped", "notes", "type", "id", "samples", "gap")
+    added += ("skipped_total", "deleted")
     return {name: value for name, value in estimate.items() if name not in added}

@@ -17,10 +17,10 @@ from gcvstream.streams.writing import WriteRequest
 class Worker:
     """Its event loop runs in a thread, and `portal` calls into it. Keywords are settings of the store."""
 
-    def __init__(self, url, **settings):
+    def __init__(self, url, limits=None, **settings):
         self._stack = ExitStack()
         self.portal = self._stack.enter_context(start_blocking_portal())
-        opening = open_streams(StoreSettings(redis=url, **settings), Limits(), Definition(dt=1))
+        opening = open_streams(StoreSettings(redis=url, **settings), limits or Limits(), Definition(dt=1))
         self.streams = self._stack.enter_context(self.portal.wrap_async_context_manager(opening))
 
     def __enter__(self):
@@ -63,5 +63,8 @@ class Worker:
     def smoothed(self, name):
         return self.portal.call(self.streams.reader.span, name, Selection())[1].smoothed().value.tolist()
 
+    def overview(self, name, selection=None, max_points=1000):
+        return self.portal.call(self.streams.overviews.read, name, selection or Selection(), max_points)[1].rows
+
     def names(self):
-        return [name for name, _ in self.portal.call(self.streams.store.estimates, "", "", 1000)]
+        return [name for name, _ in self.portal.call(self.streams.estimates, "", "", 1000)]
