@@ -10,6 +10,7 @@ from gcvstream.estimation.write import make_write
 from gcvstream.store.settings import StoreSettings
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.reading import Selection
+from gcvstream.streams.rules import Rules
 from gcvstream.streams.service import open_streams
 from gcvstream.streams.writing import WriteRequest
 
@@ -20,7 +21,7 @@ class Worker:
     def __init__(self, url, limits=None, **settings):
         self._stack = ExitStack()
         self.portal = self._stack.enter_context(start_blocking_portal())
-        opening = open_streams(StoreSettings(redis=url, **settings), limits or Limits(), Definition(dt=1))
+        opening = open_streams(StoreSettings(redis=url, **settings), limits or Limits(), Rules(Definition(dt=1)))
         self.streams = self._stack.enter_context(self.portal.wrap_async_context_manager(opening))
 
     def __enter__(self):

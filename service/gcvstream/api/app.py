@@ -32,6 +32,7 @@ from gcvstream.api.settings import Settings
 from gcvstream.api.tokens import Tokens
 from gcvstream.estimation.definition import Definition
 from gcvstream.streams.compute import Workshop
+from gcvstream.streams.rules import Rules
 from gcvstream.streams.service import open_streams
 
 _ABOUT = """
@@ -48,7 +49,7 @@ def create_app(settings: Settings) -> FastAPI:
         compiled = await health.start_compiling(settings.default_definition)
         # The matrices here are small, and BLAS threads only slow them down.
         with threadpool_limits(1):
-            async with open_streams(settings, settings, settings.default_definition) as streams:
+            async with open_streams(settings, settings, Rules(settings.default_definition, settings.rules)) as streams:
                 yield {"streams": streams, "compiled": compiled, "workshop": Workshop()}
 
     app: FastAPI = FastAPIOffline(

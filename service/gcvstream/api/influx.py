@@ -1,29 +1,24 @@
 """InfluxDB's write route, for Telegraf and the Influx clients."""
 
-import asyncio
 import time
 from functools import partial
-from itertools import islice
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 
 from gcvstream.api.inputs import Query, body_of, documented_inputs, query_of, read_aside, streams_of
 from gcvstream.api.problems import documented_problems, problem, problem_of
-from gcvstream.errors import GcvError, TooLargeError, UnavailableError, quote
+from gcvstream.errors import GcvError, TooLargeError, quote
 from gcvstream.estimation.write import Write
 from gcvstream.formats.line_protocol import parse_lines
 from gcvstream.formats.tables.decoding import gunzip
 from gcvstream.streams.draft import Outcome
+from gcvstream.streams.fan_in import store_batch
 from gcvstream.streams.limits import Limits
-from gcvstream.streams.service import Streams
-from gcvstream.streams.writing import WriteRequest
 
 router = APIRouter(tags=["samples"])
 
 MOST_STREAMS_IN_A_WRITE = 10_000
-# Enough to keep Redis busy, and few enough to leave room for other clients.
-_STREAMS_AT_ONCE = 16
 
 
 class LineQuery(Query):
@@ -54,7 +49,7 @@ async def write_lines(request: Request) -> Response:
     try:
         precision, body = query_of(request, LineQuery).precision, await body_of(request)
         writes = await read_aside(request, body, partial(_read, body, precision, streams.limits))
-        outcomes = await _store(streams, writes)
+        outcomes = await store_batch(streams.writer, writes)
     except GcvError as error:
         return problem_of(error, for_influx=True)
 
@@ -80,23 +75,3 @@ def _read(body: bytes, precision: str, limits: Limits) -> dict[str, Write]:
     if len(writes) > MOST_STREAMS_IN_A_WRITE:
         raise TooLargeError(f"this write has more than {MOST_STREAMS_IN_A_WRITE:,} fields of distinct series; {remedy}")
     return writes
-
-
-async def _store(streams: Streams, writes: dict[str, Write]) -> dict[str, Outcome | GcvError]:
-    """Raises `UnavailableError`, upon which the sender repeats the batch. Any other refusal spares the rest."""
-
-    async def store(name: str) -> Outcome | GcvError:
-        try:
-            return await streams.writer.submit(name, WriteRequest(writes[name], only_new=True))
-        except GcvError as error:
-            return error
-
-    outcomes: dict[str, Outcome | GcvError] = {}
-    names = iter(writes)
-    while group := list(islice(names, _STREAMS_AT_ONCE)):
-        for name, outcome in zip(group, await asyncio.gather(*map(store, group)), strict=True):
-            # Sending it again would not make room for a stream, and would hold up all the others for ever.
-            if isinstance(outcome, UnavailableError) and outcome.code != "too_many_streams":
-                raise outcome
-            outcomes[name] = outcome
-    return outcomes

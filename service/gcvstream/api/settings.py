@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from platformdirs import user_data_path
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, SecretStr, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from gcvstream.errors import GcvError, StartupError
+from gcvstream.errors import GcvError, StartupError, quote
 from gcvstream.estimation.definition import Definition
 from gcvstream.store.settings import StoreSettings
 from gcvstream.streams.limits import Limits
+from gcvstream.streams.rules import Rule, read_rules
 
 ENV_PREFIX = "GCVSTREAM_"
 
@@ -25,6 +26,10 @@ def _from_json(value: Any) -> Any:
 def _names(value: Any) -> Any:
     names = value.split(",") if isinstance(value, str) else value
     return [name.strip().lower().rstrip("/") for name in names if name.strip()]
+
+
+def _rules(value: Any) -> tuple[Rule, ...]:
+    return read_rules(Path(value).expanduser()) if isinstance(value, str | Path) else tuple(value)
 
 
 def _fits_a_header(token: SecretStr) -> SecretStr:
@@ -63,6 +68,9 @@ class Settings(BaseSettings, StoreSettings, Limits):
     auto: bool = False
     """Add `"auto": true` to `default_definition`."""
 
+    rules: Annotated[tuple[Rule, ...], NoDecode, PlainValidator(_rules)] = ()
+    """Given as the path of their file."""
+
     @property
     def has_token(self) -> bool:
         return self.token is not None or self.read_token is not None
@@ -85,9 +93,16 @@ def load_settings(**given: Any) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        raise StartupError(f"{name} ({ENV_PREFIX}{name.upper()}): {first['msg']}") from None
+        raise StartupError(
+            f"{name} ({ENV_PREFIX}{name.upper()}): {first['msg'].removeprefix('Value error, ')}"
+        ) from None
     except GcvError as error:
         raise StartupError(f"default_definition: {error}") from None
+    for rule in settings.rules:
+        try:
+            settings.check_definition(rule.definition or settings.default_definition)
+        except GcvError as error:
+            raise StartupError(f"the rule for {quote(rule.pattern, 210)}: {error}") from None
     if not (settings.on_loopback or settings.has_token or settings.no_auth):
         raise StartupError(
             f"on {settings.host}, anyone who can reach this machine could read and delete streams; "

@@ -38,6 +38,7 @@ def serve(
     no_auth: Annotated[bool, typer.Option("--no-auth", help="Listen beyond loopback without a token.")] = False,
     demo: Annotated[bool, typer.Option("--demo", help="Feed a few simulated streams.")] = False,
     auto: Annotated[bool, typer.Option("--auto", help='Give "auto": true to streams that a write creates.')] = False,
+    rules: Annotated[Path | None, typer.Option(help="A file of definitions by patterns of stream names.")] = None,
 ) -> None:
     """Run the service. Each option is also an environment variable, such as GCVSTREAM_PORT."""
     from gcvstream.api.settings import load_settings
@@ -45,7 +46,7 @@ def serve(
 
     where = {"host": host, "port": port, "workers": workers, "redis": redis, "data_dir": data_dir}
     access = {"token": token, "read_token": read_token, "no_auth": no_auth or None}
-    serve.serve(load_settings(**where, **access, demo=demo or None, auto=auto or None))
+    serve.serve(load_settings(**where, **access, demo=demo or None, auto=auto or None, rules=rules))
 
 
 app.command(no_args_is_help=True)(smooth)

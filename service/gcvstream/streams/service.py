@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from gcvstream.errors import ConflictError, NotFoundError
-from gcvstream.estimation.definition import Definition
 from gcvstream.store.connection import Connection
 from gcvstream.store.mending import keep_directory_whole
 from gcvstream.store.records import Head
@@ -17,6 +16,7 @@ from gcvstream.streams.limits import Limits
 from gcvstream.streams.overview import Overviews
 from gcvstream.streams.reading import Reader
 from gcvstream.streams.replay import Replay, not_found
+from gcvstream.streams.rules import Rules
 from gcvstream.streams.summarising import Summariser
 from gcvstream.streams.watching import Watchers
 from gcvstream.streams.writing import Writer
@@ -25,12 +25,11 @@ _DELETES_AT_ONCE = 64
 
 
 class Streams:
-    def __init__(self, store: Store, limits: Limits, default: Definition) -> None:
-        """`default` defines the streams that a write creates."""
-        self.store, self.limits, self.cache = store, limits, Cache(limits.cache_bytes)
+    def __init__(self, store: Store, limits: Limits, rules: Rules) -> None:
+        self.store, self.limits, self.rules, self.cache = store, limits, rules, Cache(limits.cache_bytes)
         self._replay = replay = Replay(store, self.cache)
         summariser = Summariser(store, replay)
-        self.writer = Writer(store, self.cache, replay, summariser, limits, default)
+        self.writer = Writer(store, self.cache, replay, summariser, limits, rules)
         self.reader = Reader(store, replay)
         self.definer = Definer(store, self.cache, replay, self.reader, summariser, limits)
         self.overviews = Overviews(store, replay, self.reader, summariser)
@@ -86,10 +85,10 @@ class Streams:
 
 
 @asynccontextmanager
-async def open_streams(settings: StoreSettings, limits: Limits, default: Definition) -> AsyncIterator[Streams]:
+async def open_streams(settings: StoreSettings, limits: Limits, rules: Rules) -> AsyncIterator[Streams]:
     """Redis need not be up: until it is, requests raise `UnavailableError`."""
     connection = Connection(settings)
-    streams = Streams(Store(connection), limits, default)
+    streams = Streams(Store(connection), limits, rules)
     chores = [streams.watchers.run(), connection.follow_failovers(), keep_directory_whole(connection)]
     tasks = [asyncio.create_task(chore) for chore in chores]
     try:

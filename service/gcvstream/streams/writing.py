@@ -14,7 +14,6 @@ from hashlib import blake2b
 import numpy as np
 
 from gcvstream.errors import ConflictError, InvalidError, UnavailableError
-from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import Write
 from gcvstream.store.directory import new_birth
@@ -27,6 +26,7 @@ from gcvstream.streams.draft import PIECE, Draft, Outcome
 from gcvstream.streams.heads import new_head
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.replay import Replay, not_found
+from gcvstream.streams.rules import Rules
 from gcvstream.streams.summarising import Summariser
 from gcvstream.streams.timekeeping import Arrival
 from gcvstream.streams.turns import Turn
@@ -55,6 +55,8 @@ class WriteRequest:
     only_new: bool = False
     """For senders without keys: skip samples that the stream holds already, cannot place, or finds in the future."""
     chain: Chain | None = None
+    counter: bool = False
+    """The sender's word that the values are a running total, for a stream that this write creates."""
 
 
 @dataclass(slots=True)
@@ -69,10 +71,10 @@ class _Waiting:
 
 class Writer:
     def __init__(
-        self, store: Store, cache: Cache, replay: Replay, summariser: Summariser, limits: Limits, default: Definition
+        self, store: Store, cache: Cache, replay: Replay, summariser: Summariser, limits: Limits, rules: Rules
     ) -> None:
         self._summariser = summariser
-        self._store, self._cache, self._replay, self._limits, self._default = store, cache, replay, limits, default
+        self._store, self._cache, self._replay, self._limits, self._rules = store, cache, replay, limits, rules
         self._queues: dict[str, deque[_Waiting]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._waiting_writes = self._waiting_samples = 0
@@ -80,6 +82,7 @@ class Writer:
     def submit(self, name: str, request: WriteRequest) -> asyncio.Future[Outcome]:
         """Queue a write behind those already submitted. The future holds its outcome once it is stored."""
         count, limits = len(request.write.samples.t), self._limits
+        self._rules.refuse_ignored(name)
         limits.check_count(count, "this write has", "send it in parts")
         if self._waiting_writes >= limits.max_waiting_writes or self._waiting_samples + count > 4 * limits.max_samples:
             raise UnavailableError("the server has too many writes waiting; try again shortly", code="overloaded")
@@ -164,7 +167,7 @@ class Writer:
         self, name: str, held: Held | None, group: list[_Waiting], receipts: dict[str, str]
     ) -> tuple[Draft, Held | None, list[Outcome | Exception]]:
         began = time.thread_time()
-        draft = Draft(name, held, held.head.position) if held else Draft(name, self._empty(name), NOWHERE)
+        draft = Draft(name, held, held.head.position) if held else Draft(name, self._empty(name, group), NOWHERE)
         exists = held is not None
         outcomes: list[Outcome | Exception] = []
         for waiting in group:
@@ -189,9 +192,9 @@ class Writer:
             after.pace = (time.thread_time() - began) / len(group)
         return draft, after, outcomes
 
-    def _empty(self, name: str) -> Held:
-        state = State.start(self._default)
-        return Held(new_head(name, new_birth(), state, Origin()), state, self._default.size().bytes)
+    def _empty(self, name: str, group: list[_Waiting]) -> Held:
+        state = State.start(self._rules.definition_for(name, counter=group[0].request.counter))
+        return Held(new_head(name, new_birth(), state, Origin()), state, state.definition.size().bytes)
 
 
 def _apply(draft: Draft, waiting: _Waiting, receipts: dict[str, str]) -> Outcome:
