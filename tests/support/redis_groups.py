@@ -9,7 +9,7 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 from gcvstream.store.keys import prefix
 from tests.support.processes import RedisServer, free_port, wait_until
 
-# The system's own, as opposed to the bundled Valkey.
+# The system's own, as opposed to the packaged Valkey.
 SYSTEM_REDIS = "redis-server"
 # A first copy without the usual wait for further replicas.
 PROMPT = ("--repl-diskless-sync-delay", "0")

@@ -22,6 +22,7 @@ from gcvstream.api.metrics import SHARED_FOLDER
 from gcvstream.api.settings import Settings
 from gcvstream.cli.uvicorn_parts import BoundedProtocol, Supervisor
 from gcvstream.errors import StartupError
+from gcvstream.store.binary import recorded_release
 from gcvstream.store.checkup import check_redis
 from gcvstream.store.embedded import embedded_redis
 
@@ -99,7 +100,9 @@ def _announce(settings: Settings, port: int) -> None:
     while not _answers(host, port):
         time.sleep(0.1)
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-    data = "in the Redis that --redis names" if settings.redis else f"in {settings.data_dir}"
+    data = "in the Redis that --redis names"
+    if not settings.redis:
+        data = f"in {settings.data_dir} by {recorded_release(settings.data_dir)}"
     header = ' -H "Authorization: Bearer $GCVSTREAM_TOKEN"' if settings.has_token else ""
     print(
         f"gcvstream is listening on {url} (the dashboard; the API is at /docs)\n"

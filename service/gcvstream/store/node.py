@@ -12,6 +12,7 @@ from redis.asyncio.connection import AbstractConnection
 
 from gcvstream.errors import UnavailableError
 from gcvstream.store.address import Endpoint
+from gcvstream.store.keys import DIRECTORY
 from gcvstream.store.refusals import is_from_replica
 
 Command = tuple[Any, ...]
@@ -158,6 +159,11 @@ async def _make_ready(pooled: _Pooled) -> None:
         await link.connect()  # type: ignore[no-untyped-call]
     except BROKEN as error:
         raise UnreachableError(_reason(error)) from None
+    # A server that is still loading takes connections, and its refusal would look like a cut in mid-command.
+    try:
+        await _converse(link, [("EXISTS", DIRECTORY)])
+    except CutOffError as error:
+        raise UnreachableError(error.detail) from None
 
 
 async def _converse(link: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
