@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from gcvstream.estimation.definition import Definition
     from gcvstream.estimation.estimate import Estimate, Point, Scores
     from gcvstream.estimation.estimator import Estimator
-    from gcvstream.estimation.fit import Fit, smooth
+    from gcvstream.estimation.fit import Fit
+    from gcvstream.estimation.fits import Fits
     from gcvstream.estimation.series import Series
+    from gcvstream.estimation.smoothing import smooth
     from gcvstream.estimation.steady import SteadyState, steady_state
     from gcvstream.models.fir.model import FIR
     from gcvstream.models.spline.model import Spline
@@ -40,6 +42,7 @@ __all__ = [
     "Estimator",
     "FilterOverflowError",
     "Fit",
+    "Fits",
     "FormatError",
     "GcvError",
     "InvalidError",
@@ -63,6 +66,7 @@ _HOMES = {
     "Estimator": "estimation.estimator",
     "FIR": "models.fir.model",
     "Fit": "estimation.fit",
+    "Fits": "estimation.fits",
     "Notice": "contract.answers",
     "Point": "estimation.estimate",
     "Scores": "estimation.estimate",
@@ -70,7 +74,7 @@ _HOMES = {
     "Spline": "models.spline.model",
     "StateSpace": "models.state_space.model",
     "SteadyState": "estimation.steady",
-    "smooth": "estimation.fit",
+    "smooth": "estimation.smoothing",
     "steady_state": "estimation.steady",
 }
 

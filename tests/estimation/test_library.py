@@ -23,7 +23,7 @@ def test_using_the_library_imports_no_server():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
 
 
-@pytest.mark.parametrize("module", ["estimator", "fit", "steady"])
+@pytest.mark.parametrize("module", ["estimator", "smoothing", "steady"])
 def test_the_docstrings_examples_hold(module):
     results = doctest.testmod(import_module(f"gcvstream.estimation.{module}"))
     assert results.attempted

@@ -52,11 +52,6 @@ def test_dates_from_numpy_come_back_in_utc():
     assert (frame.index == HOURS).all()
 
 
-def test_a_whole_frame_is_refused_with_what_to_pass():
-    with pytest.raises(gcvstream.SampleError, match="one of its columns"):
-        gcvstream.smooth(pd.DataFrame({"a": Y}))
-
-
 def test_the_figure_shows_samples_estimate_and_slope_with_the_name_as_text():
     fit = gcvstream.smooth(pd.Series(Y, HOURS, name="<b>t</b>"))
     figure = fit.plot()

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from gcvstream.contract.bank import Bank
 from gcvstream.contract.grid import Grid, Range
-from gcvstream.contract.model import Criterion, Noise, Size, Tuning
+from gcvstream.contract.model import Criterion, Model, Noise, Size, Tuning
 from gcvstream.contract.spec import FieldError, Flag, Number, Positive, Spec, Whole
 from gcvstream.errors import DefinitionError, quote
 from gcvstream.estimation.durations import NOT_DATES, WANTED, has_units, seconds_in
@@ -40,6 +42,17 @@ def _in_seconds(name: str, given: Any) -> Any:
     if (seconds := seconds_in(given)) is None and isinstance(given, str):
         raise FieldError(name, f"should be {WANTED}, not {quote(given)}")
     return given if seconds is None else seconds
+
+
+def _is_single(grid: Any) -> bool:
+    return isinstance(grid, Real | str | timedelta) or getattr(grid, "ndim", None) == 0
+
+
+def _of_order(model: Any, order: Any) -> Any:
+    fields = dict(model) if isinstance(model, Model | Mapping) else None
+    if fields is not None and (kind := fields.get("kind", "spline")) != "spline":
+        raise FieldError("order", f"only splines have one, and this model is {kind}")
+    return model if fields is None else fields | {"order": order}
 
 
 class Definition(Spec):
@@ -159,12 +172,18 @@ class Definition(Spec):
 
     @classmethod
     def parse(cls, definition: Definition | Mapping[str, Any] | None = None, /, **fields: Any) -> Definition:
-        """A definition from another, from a mapping, or from fields. Fields override."""
-        if isinstance(definition, Definition):
-            return cls(**{**dict(definition), **fields}) if fields else definition
-        if definition is not None and not isinstance(definition, Mapping):
+        """A definition from another, from a mapping, or from fields. Fields override.
+
+        Among the fields, `order` is the spline's, and `gamma` or `bandwidth` may be a single value.
+        """
+        if isinstance(definition, Definition) and not fields:
+            return definition
+        if definition is not None and not isinstance(definition, Definition | Mapping):
             raise DefinitionError(f"a definition is an object, such as {{}}, not {quote(definition)}")
-        return cls(**{**(definition or {}), **fields})
+        order = fields.pop("order", None)
+        singles = {name: [fields[name]] for name in ("gamma", "bandwidth") if _is_single(fields.get(name))}
+        merged = {**dict(definition or {}), **fields, **singles}
+        return cls(**merged if order is None else merged | {"model": _of_order(merged.get("model", {}), order)})
 
     @property
     def tuning(self) -> Tuning:

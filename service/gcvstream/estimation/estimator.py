@@ -1,23 +1,27 @@
 """The online estimator."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
+from gcvstream.errors import SampleError
+from gcvstream.estimation import saving
+from gcvstream.estimation.containers import plain, recognised, times_of_batch
 from gcvstream.estimation.crossing import Crossing, crossing
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Estimate, Scores
 from gcvstream.estimation.forecasting import forecast
 from gcvstream.estimation.series import Series
 from gcvstream.estimation.state import State
-from gcvstream.estimation.write import make_write
+from gcvstream.estimation.tables import is_table
+from gcvstream.estimation.write import SCALARS, Write, make_write
 
 
 class Estimator:
     """Takes samples as they come, at a cost that does not grow with their number.
 
-    Give it a definition, or a definition's fields:
+    Give it a definition, or a definition's fields, or `order`:
 
-    >>> estimator = Estimator(model={"kind": "spline", "order": 3}, lag=32)
+    >>> estimator = Estimator(order=3, lag=32)
     >>> estimator.update(20.1, t=1.5).filtered.value
     20.1
     """
@@ -48,15 +52,27 @@ class Estimator:
     ) -> Estimate:
         """Take one sample, or arrays of them. If this raises, the estimator is as it was.
 
-        None or NaN in `y` is a missing value. Times may be numbers or dates.
+        None or NaN in `y` is a missing value. Times may be numbers or dates. A pandas index or an xarray coordinate
+        stands in for `t`, unless it only numbers or labels the rows.
         """
-        plain = w is None and u is None and A is None and C is None and Q is None
-        admitted = self._state.admit(make_write(y, t, None if plain else {"w": w, "u": u, "A": A, "C": C, "Q": Q}))
+        bare = w is None and u is None and A is None and C is None and Q is None
+        if bare and type(y) in SCALARS and (t is None or type(t) in SCALARS):
+            write = make_write(y, t)
+        else:
+            write = self._write(recognised(y), t, {"w": w, "u": u, "A": A, "C": C, "Q": Q})
+        admitted = self._state.admit(write)
         state = self._state.advance(admitted.samples, admitted.clock)
         estimate = state.estimate()
         self._state = state
         self._skipped += admitted.skipped
         return estimate
+
+    def _write(self, y: Any, t: Any, extras: Mapping[str, Any]) -> Write:
+        if is_table(y):
+            raise SampleError("y must be a number or one series, not a table; pass one of its columns")
+        if t is None:
+            t = times_of_batch(y, self.definition.dt)
+        return make_write(plain(y), plain(t), {name: plain(each) for name, each in extras.items() if each is not None})
 
     def estimate(self) -> Estimate:
         """The estimate given the samples so far."""
@@ -79,3 +95,14 @@ class Estimator:
         By default that is as long as the stream has run, and for dates a week at least.
         """
         return crossing(self._state, level, within)
+
+    def to_bytes(self) -> bytes:
+        """All that the estimator knows, in a form that this and every later version can read."""
+        return saving.save(self._state, self._skipped)
+
+    @classmethod
+    def from_bytes(cls, saved: bytes) -> Self:
+        """The estimator that gave these bytes, ready for its next sample. Raises `FormatError`."""
+        estimator = cls.__new__(cls)
+        estimator._state, estimator._skipped = saving.load(saved)
+        return estimator

@@ -1,7 +1,8 @@
-"""The picture of a fit, for notebooks and for `gcvstream smooth --plot`."""
+"""The picture of a fit, or of many, for notebooks and for `gcvstream smooth --plot`."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -12,7 +13,6 @@ from plotly import graph_objects as go
 from plotly.subplots import make_subplots
 
 from gcvstream.estimation.estimate import Estimate
-from gcvstream.estimation.frames import as_dates
 from gcvstream.estimation.series import Series
 from gcvstream.numerics.arrays import Array
 
@@ -27,72 +27,119 @@ _MOST_STATES = 4
 _LONGEST_TITLE = 32
 _DERIVATIVES = (("slope", ""), ("2nd derivative", "²"), ("3rd derivative", "³"))
 _TIME_UNITS = (("year", 31_557_600), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
+_LAYOUT: dict[str, Any] = {
+    "template": "plotly_white",
+    "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+    "margin": {"t": 80, "r": 30, "b": 50, "l": 70},
+    "hovermode": "x",
+}
+
+# A grid of up to so many panels has so many across. Its panels share a budget of points, down to a floor.
+_PANELS_ACROSS, _MOST_ACROSS = ((4, 1), (10, 2), (24, 3)), 4
+_MOST_POINTS_IN_ALL, _FEWEST_POINTS = 60_000, 200
+# The height of a row of one panel, and of several; and the part of it above the panels, for names and times.
+_PANEL_PIXELS, _TITLE_PIXELS = (240, 180), 44
+# Between panels, for the numbers on an axis, as a share of the width.
+_GUTTER = 0.05
+# About a screenful.
+_ROWS_BETWEEN_TIMES = 4
+
+
+Trace = dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True)
-class Labels:
-    """What the user calls things. `zone` is the pandas time zone in which to show dates."""
+class TimeAxis:
+    """Where each sample is drawn, as a number or as the date on the user's clock."""
 
+    x: NDArray[Any]
     title: str
-    value: str
-    time: str
-    zone: Any = None
 
 
-def figure(series: Series, estimate: Estimate, labels: Labels, *, derivatives: bool) -> go.Figure:
+def figure(
+    series: Series, estimate: Estimate, title: str, value_name: str, time: TimeAxis, *, derivatives: bool
+) -> go.Figure:
     """The samples and the estimate, above its derivatives, its states or its taps."""
-    dated = estimate.time == "date"
-    x = _wall_clock(series.t, labels.zone) if dated else series.t
-    panels = _state_panels(series, dated, derivatives)
-    taps = estimate.filtered if series.state is None else None
-    below = len(panels) + (taps is not None)
+    panels, jumps = _state_panels(series, estimate.time == "date", derivatives), _jumps(series)
+    rows = [(_axis_title(value_name), _signal(series, time.x, _MOST_POINTS))]
+    rows += [(name, _curve(time.x, value, sd, jumps, _MOST_POINTS)) for name, value, sd in panels]
+    if (taps := estimate.filtered if series.state is None else None) is not None:
+        value, sd = (np.array(entries or (), dtype=np.float64) for entries in (taps.state, taps.state_sd))
+        rows.append(("impulse response", _curve(np.arange(len(value)), value, sd, jumps, _MOST_POINTS)))
+
     result = make_subplots(
-        rows=1 + below,
+        rows=len(rows),
         shared_xaxes=taps is None,
-        row_heights=[2] + [1] * below,
+        row_heights=[2] + [1] * (len(rows) - 1),
         vertical_spacing=0.04 if taps is None else 0.14,
     )
-
-    kept = series.y if series.outlier is None else np.where(series.outlier, np.nan, series.y)
-    shown = _extremes(kept)
-    marker = {"color": _SAMPLES, "size": 4 if len(shown) < 2000 else 2.5}
-    result.add_scatter(x=x[shown], y=kept[shown], mode="markers", marker=marker, name="samples", row=1, col=1)
-    if series.outlier is not None and series.outlier.any():
-        _add_outliers(result, x[series.outlier], series.y[series.outlier], np.append(kept, series.value))
-    jumps = np.flatnonzero(series.jump) if series.jump is not None else np.empty(0, np.intp)
-    if len(jumps):
-        _add_jumps(result, x, series.value, jumps)
-    for row, (title, value, sd) in enumerate([(_axis_title(labels.value), series.value, series.sd), *panels], 1):
-        _add_curve(result, row, title, x, value, sd, jumps)
-    time = f"time ({labels.zone or 'UTC'})" if dated else labels.time
-    result.update_xaxes(title_text=_axis_title(time), row=1 + len(panels))
+    _list_once([trace for _, traces in rows for trace in traces])
+    for row, (name, traces) in enumerate(rows, 1):
+        result.add_traces(traces, rows=row, cols=1)
+        result.update_yaxes(title_text=name, row=row)
+    result.update_xaxes(title_text=_axis_title(time.title), row=1 + len(panels))
     if taps is not None:
-        value, sd = (np.array(entries or (), dtype=np.float64) for entries in (taps.state, taps.state_sd))
-        _add_curve(result, 2, "impulse response", np.arange(len(value)), value, sd, jumps)
         result.update_xaxes(title_text="tap", row=2)
+    heading = {"text": escape(title, quote=False), "font_size": 14, "x": 0, "xref": "paper"}
+    return result.update_layout(_LAYOUT, height=250 + 170 * len(rows), title=heading)
 
-    result.update_layout(
-        template="plotly_white",
-        height=420 + 170 * below,
-        title={"text": escape(labels.title, quote=False), "font_size": 14, "x": 0, "xref": "paper"},
-        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
-        margin={"t": 80, "r": 30, "b": 50, "l": 70},
-        hovermode="x",
-    )
-    return result
+
+def figure_of_many(panels: Sequence[tuple[str, Series]], time: TimeAxis) -> go.Figure:
+    """A grid of panels that pan and zoom together. Laid out here, as plotly's subplots take minutes for hundreds."""
+    across = next((count for most, count in _PANELS_ACROSS if len(panels) <= most), _MOST_ACROSS)
+    down, pitch = -(-len(panels) // across), _PANEL_PIXELS[across > 1]
+    points = min(_MOST_POINTS // across, max(_FEWEST_POINTS, _MOST_POINTS_IN_ALL // len(panels)))
+    traces, axes, titles = [], {}, []
+    for place, (name, series) in enumerate(panels):
+        (row, column), number = divmod(place, across), str(place + 1) if place else ""
+        left, top = column * (1 + _GUTTER) / across, 1 - (row + _TITLE_PIXELS / pitch) / down
+        lowest = place + across >= len(panels)
+        axes[f"xaxis{number}"] = {
+            "domain": [left, min(1, left + (1 + _GUTTER) / across - _GUTTER)],
+            "anchor": f"y{number}",
+            "matches": "x" if place else None,
+            "showticklabels": lowest or row % _ROWS_BETWEEN_TIMES == _ROWS_BETWEEN_TIMES - 1,
+            "title": _axis_title(time.title) if place >= (down - 1) * across else None,
+        }
+        axes[f"yaxis{number}"] = {"domain": [max(0, 1 - (row + 1) / down), top], "anchor": f"x{number}"}
+        where = {"x": left, "y": top, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+        titles.append({"text": f"<b>{_axis_title(name)}</b>", "showarrow": False, **where})
+        traces += [each | {"xaxis": f"x{number}", "yaxis": f"y{number}"} for each in _signal(series, time.x, points)]
+    _list_once(traces)
+    margin = {**_LAYOUT["margin"], "t": 40}
+    size = {"height": down * pitch + margin["t"] + margin["b"], "margin": margin, "font_size": 12 - (across > 2)}
+    return go.Figure(traces, {**_LAYOUT, **axes, **size, "annotations": titles})
+
+
+def _list_once(traces: list[Trace]) -> None:
+    """The legend has one entry for each kind of trace, which shows or hides it in every panel."""
+    listed = set()
+    for trace in traces:
+        trace |= {"type": "scatter", "legendgroup": trace["name"]}
+        if trace.setdefault("showlegend", trace["name"] not in listed):
+            listed.add(trace["name"])
+
+
+def _jumps(series: Series) -> NDArray[np.intp]:
+    return np.flatnonzero(series.jump) if series.jump is not None else np.empty(0, np.intp)
+
+
+def _signal(series: Series, x: NDArray[Any], most: int) -> list[Trace]:
+    """The samples and the estimate, each in about `most` points at most."""
+    kept = series.y if series.outlier is None else np.where(series.outlier, np.nan, series.y)
+    shown, jumps = _extremes(kept, most), _jumps(series)
+    marker = {"color": _SAMPLES, "size": 4 if len(shown) < most // 4 else 2.5}
+    traces = [{"x": x[shown], "y": kept[shown], "mode": "markers", "marker": marker, "name": "samples"}]
+    if series.outlier is not None and series.outlier.any():
+        traces.append(_outliers(x[series.outlier], series.y[series.outlier], np.append(kept, series.value)))
+    if len(jumps):
+        traces.append(_jump_strokes(x, series.value, jumps))
+    return traces + _curve(x, series.value, series.sd, jumps, most)
 
 
 def _axis_title(name: str) -> str:
     """Plotly reads tags in a title, so the user's text is escaped."""
     return escape(name if len(name) <= _LONGEST_TITLE else name[: _LONGEST_TITLE - 1] + "…", quote=False)
-
-
-def _wall_clock(t: Array, zone: Any) -> NDArray[Any]:
-    if zone is None:
-        return as_dates(t)
-    import pandas as pd
-
-    return pd.DatetimeIndex(as_dates(t), tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
 
 
 def _state_panels(series: Series, dated: bool, derivatives: bool) -> list[tuple[str, Array, Array]]:
@@ -111,48 +158,46 @@ def _state_panels(series: Series, dated: bool, derivatives: bool) -> list[tuple[
     return panels
 
 
-def _add_outliers(result: go.Figure, x: NDArray[Any], y: Array, others: Array) -> None:
+def _outliers(x: NDArray[Any], y: Array, others: Array) -> Trace:
     """A spike does not set the scale. One that lies far beyond the rest is an arrow at the edge."""
     low, high = np.nanmin(others), np.nanmax(others)
     room = _ROOM_FOR_OUTLIERS * (high - low) or np.inf
     drawn = np.clip(y, low - room, high + room)
     marker = {"color": _OUTLIERS, "symbol": np.select([y > drawn, y < drawn], ["triangle-up", "triangle-down"], "x")}
     hover = {"customdata": y, "hovertemplate": "%{customdata}"}
-    result.add_scatter(x=x, y=drawn, mode="markers", marker=marker, name="left out", row=1, col=1, **hover)
+    return {"x": x, "y": drawn, "mode": "markers", "marker": marker, "name": "left out", **hover}
 
 
-def _add_jumps(result: go.Figure, x: NDArray[Any], value: Array, jumps: NDArray[np.intp]) -> None:
+def _jump_strokes(x: NDArray[Any], value: Array, jumps: NDArray[np.intp]) -> Trace:
     """An upright dotted stroke for each, from the value before to the value after."""
     ends = np.column_stack([value[np.maximum(jumps - 1, 0)], value[jumps], np.full(len(jumps), np.nan)]).ravel()
     line = {"color": _JUMPS, "width": 1.6, "dash": "dot"}
-    result.add_scatter(x=x[jumps].repeat(3), y=ends, mode="lines", line=line, name="jumps", row=1, col=1)
+    return {"x": x[jumps].repeat(3), "y": ends, "mode": "lines", "line": line, "name": "jumps"}
 
 
-def _add_curve(
-    result: go.Figure, row: int, title: str, x: NDArray[Any], value: Array, sd: Array, jumps: NDArray[np.intp]
-) -> None:
+def _curve(x: NDArray[Any], value: Array, sd: Array, jumps: NDArray[np.intp], most: int) -> list[Trace]:
     """The estimate and its band, in a separate piece between each two jumps."""
-    shown = np.union1d(_extremes(value), np.append(jumps, np.maximum(jumps - 1, 0)))
+    shown = np.union1d(_extremes(value, most), np.append(jumps, np.maximum(jumps - 1, 0)))
     breaks = shown.searchsorted(jumps[jumps > 0])
     # At a jump the line's pen is lifted. The band closes up instead, since plotly would fill across a gap in it.
     rows = np.insert(shown, breaks.repeat(2), np.column_stack([shown[breaks - 1], shown[breaks]]).ravel())
     added = np.insert(np.zeros(len(shown), np.bool_), breaks.repeat(2), True)
     x, value, reach = x[rows], value[rows], np.where(added, 0.0, _SDS_IN_95_PERCENT * sd[rows])
-    place = {"row": row, "col": 1, "mode": "lines", "x": x}
-    edge = {**place, "line_width": 0, "hoverinfo": "skip", "legendgroup": "band", "name": "95% band"}
-    result.add_scatter(y=value - reach, showlegend=False, **edge)
-    result.add_scatter(y=value + reach, fill="tonexty", fillcolor=_BAND, showlegend=row == 1, **edge)
-    line, y = {"color": _INK, "width": 1.6}, np.where(added, np.nan, value)
-    result.add_scatter(y=y, line=line, name="estimate", legendgroup="estimate", showlegend=row == 1, **place)
-    result.update_yaxes(title_text=title, row=row)
+    edge = {"x": x, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "name": "95% band"}
+    line = {"color": _INK, "width": 1.6}
+    return [
+        edge | {"y": value - reach, "showlegend": False},
+        edge | {"y": value + reach, "fill": "tonexty", "fillcolor": _BAND},
+        {"x": x, "y": np.where(added, np.nan, value), "mode": "lines", "line": line, "name": "estimate"},
+    ]
 
 
-def _extremes(values: Array) -> NDArray[np.intp]:
+def _extremes(values: Array, most: int) -> NDArray[np.intp]:
     """The rows to draw: all of a short series, and of a long one the lowest and highest of each stretch."""
     count = len(values)
-    if count <= _MOST_POINTS:
+    if count <= most:
         return np.arange(count)
-    length = -(-2 * count // _MOST_POINTS)
+    length = -(-2 * count // most)
     stretches = np.pad(values, (0, -count % length), constant_values=np.nan).reshape(-1, length)
     gaps, starts = np.isnan(stretches), np.arange(0, count, length)
     low, high = np.where(gaps, np.inf, stretches).argmin(1), np.where(gaps, -np.inf, stretches).argmax(1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
+from gcvstream.estimation.containers import plain
 from gcvstream.estimation.crossing import Crossing, crossing
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Scores
@@ -22,8 +23,9 @@ from gcvstream.estimation.write import Write, make_write
 from gcvstream.numerics.arrays import Array
 
 if TYPE_CHECKING:
-    import pandas as pd
     from plotly.graph_objects import Figure
+
+    from gcvstream.estimation.figure import TimeAxis
 
 # Samples between two reports of progress: a small fraction of a second, and far more than a report costs.
 _BLOCK = 20_000
@@ -39,7 +41,7 @@ class Fit:
 
     def __init__(self, span: Span) -> None:
         self._span = span = span.for_smoothing()
-        self._index: pd.Index[Any] | None = None
+        self._origin = frames.Origin()
         self._name = "y"
         self.definition = span.end.definition
         self.estimate = estimate = span.end.estimate()
@@ -56,9 +58,15 @@ class Fit:
         self.state: Array = _given(series.state, last and last.state)
         self.state_sd: Array = _given(series.state_sd, last and last.state_sd)
 
+    def _came_from(self, origin: frames.Origin, name: object) -> None:
+        """Have frames and figures speak as the user's samples did."""
+        self._origin, self._name = origin, "y" if name is None or name == "" else str(name)
+        self.series = replace(self.series, _labels=self.series._labels._replace(library=origin.library))
+
     def __call__(self, t: Any, derivative: int = 0) -> Any:
         """The spline, or one of its derivatives, at a time or at an array of times."""
-        times = make_write(np.zeros(np.size(t)), np.ravel(frames.plain(t))).samples.t
+        t = plain(t)
+        times = make_write(np.zeros(np.size(t)), np.ravel(t)).samples.t
         if np.isnan(times).any():
             raise InvalidError("t holds a missing time")
         state = self._span.at(times).state
@@ -74,14 +82,18 @@ class Fit:
         """The score of every filter in the bank."""
         return Scores.of(self._span.end.current.scores())
 
-    def to_frame(self) -> pd.DataFrame:
-        """Columns `y`, `value`, `sd`, then the derivatives or states, on the index that the samples had."""
-        return frames.to_frame(self.series.columns(), self._index, self.series._labels)
+    def to_frame(self) -> Any:
+        """Columns `y`, `value`, `sd`, then the derivatives or states, on the times that the samples had.
+
+        The frame is of the library that they came in, or else of pandas.
+        """
+        return frames.to_frame(self.series._flat(), self.series._labels, self._origin)
 
     def forecast(self, steps: int = 16, step: Any = None) -> Series:
         """As `Estimator.forecast`, from the last sample on."""
         ahead = forecast(self._span.end, steps, step)
-        return replace(ahead, _labels=ahead._labels._replace(zone=getattr(self._index, "tz", "UTC")))
+        labels = ahead._labels._replace(zone=self._origin.zone("UTC"), library=self._origin.library)
+        return replace(ahead, _labels=labels)
 
     def crossing(self, level: float, within: Any = None) -> Crossing:
         """As `Estimator.crossing`, from the last sample on."""
@@ -89,11 +101,19 @@ class Fit:
 
     def plot(self, *, value_name: str | None = None, time_name: str | None = None) -> Figure:
         """A plotly figure of the samples, the estimate and its 95% band, above the derivatives or states."""
-        from gcvstream.estimation.figure import Labels, figure
+        from gcvstream.estimation.figure import figure
 
-        time_name = time_name or str(getattr(self._index, "name", None) or "t")
-        labels = Labels(self.summary(), value_name or self._name, time_name, getattr(self._index, "tz", None))
-        return figure(self.series, self.estimate, labels, derivatives=self.definition.model.continuous)
+        names = self.summary(), value_name or self._name
+        time, derivatives = self._time_axis(time_name), self.definition.model.continuous
+        return figure(self.series, self.estimate, *names, time, derivatives=derivatives)
+
+    def _time_axis(self, name: str | None) -> TimeAxis:
+        from gcvstream.estimation.figure import TimeAxis
+
+        if self.estimate.time != "date":
+            return TimeAxis(self.t, name or self._origin.time_name)
+        local = self._origin.wall_clock()
+        return TimeAxis(frames.as_dates(self.t) if local is None else local, f"time ({self._origin.zone() or 'UTC'})")
 
     def summary(self) -> str:
         """What the tuning found, in a line."""
@@ -122,39 +142,3 @@ def fit_write(definition: Definition, write: Write, progress: Callable[[int], ob
         if progress:
             progress(state.seq)
     return Fit(Span(start.settled, samples, state))
-
-
-def smooth(
-    y: Any,
-    t: Any = None,
-    *,
-    w: Any = None,
-    u: Any = None,
-    A: Any = None,
-    C: Any = None,
-    Q: Any = None,
-    definition: Definition | Mapping[str, Any] | None = None,
-    **fields: Any,
-) -> Fit:
-    """Choose γ for a whole series and smooth it. Further keywords are the fields of a definition.
-
-    A pandas Series brings its index as `t`. With dates, derivatives are per second.
-
-    >>> fit = smooth([1.0, 2.1, 2.9, 4.2, 5.0, 5.9], model={"order": 2})
-    >>> round(float(fit(3.5, derivative=1)), 2)
-    0.99
-    """
-    parsed = Definition.parse(definition, **fields)
-    index = frames.time_index(y, t)
-    # Row numbers say nothing of time, so they yield to `dt`.
-    if t is None and not (parsed.dt and frames.is_pandas(index, "RangeIndex")):
-        t = index
-    extras = {name: frames.plain(column) for name, column in {"w": w, "u": u, "A": A, "C": C, "Q": Q}.items()}
-    write = make_write(frames.plain(y), frames.plain(t), extras)
-    fit = fit_write(parsed, write)
-    if index is not None and len(index) == len(fit.t):
-        timed = not np.isnan(write.samples.t).any()
-        fit._index = index[np.argsort(write.samples.t, kind="stable")] if timed else index
-    if frames.is_pandas(y, "Series") and y.name is not None:
-        fit._name = str(y.name)
-    return fit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,10 @@ from gcvstream.contract.bank import Bank
 from gcvstream.contract.samples import Rows, Samples
 from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
+from gcvstream.estimation.flat import flat_columns
 from gcvstream.estimation.state import State
 from gcvstream.estimation.surprise import surprise_of
 from gcvstream.numerics.arrays import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -58,9 +56,12 @@ class Series:
         so_far = np.cumsum(self.jump)[rows]
         return replace(self[rows], jump=np.append(self.jump[rows[0]], np.diff(so_far) > 0))
 
-    def to_frame(self) -> pd.DataFrame:
-        """The columns as a pandas frame, on an index of the times."""
-        return frames.to_frame(self.columns(), None, self._labels)
+    def to_frame(self) -> Any:
+        """The columns as a pandas frame, on an index of the times; or as a frame of the library that was smoothed."""
+        return frames.to_frame(self._flat(), self._labels)
+
+    def _flat(self) -> dict[str, Any]:
+        return flat_columns(self.columns(), derivatives=self._labels.derivatives)
 
     def columns(self) -> dict[str, Any]:
         """The columns that this series has, by name."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimator import Estimator
-from gcvstream.estimation.fit import smooth
+from gcvstream.estimation.smoothing import smooth
 from gcvstream.numerics.progress import progress
 
 # Enough for the grid to be fixed and for some gains to freeze.

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from numbers import Real
 from typing import Any
 
@@ -26,7 +26,7 @@ WEIGHT_RANGE = (1e-30, 1e30)
 # A matrix column takes room for every sample, given or not, so a small write could otherwise fill the memory.
 _MOST_PADDED_CELLS = 1 << 24
 
-_SCALARS = {float, int, np.float64}
+SCALARS = {float, int, np.float64}
 _PLAIN = {float, int, type(None)}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([Tt ]\d\d:\d\d(:\d\d(\.\d+)?)? ?([Zz]|[+-]\d\d(:?\d\d)?)?)?", re.ASCII)
 
@@ -42,8 +42,8 @@ class Write:
 def make_write(y: Any, t: Any = None, extras: Mapping[str, Any] | None = None) -> Write:
     """Check one sample, or columns of them: `y` decides which. Lists and arrays are both accepted."""
     # One ordinary sample, the commonest write, needs none of what follows.
-    time_is_plain = t is None or (type(t) in _SCALARS and abs(t) <= LARGEST)
-    if time_is_plain and type(y) in _SCALARS and abs(y) <= LARGEST and not extras:
+    time_is_plain = t is None or (type(t) in SCALARS and abs(t) <= LARGEST)
+    if time_is_plain and type(y) in SCALARS and abs(y) <= LARGEST and not extras:
         return Write(Samples(np.array([math.nan if t is None else float(t)]), np.array([float(y)]), {}))
 
     given = {name: value for name, value in {"t": t, **(extras or {})}.items() if value is not None}
@@ -100,12 +100,23 @@ def _moment(value: Any) -> float:
         return seconds
     if isinstance(value, np.datetime64):
         return float(_date_seconds(value))
+    if isinstance(value, timedelta | np.timedelta64):
+        return float(value / np.timedelta64(1, "s") if isinstance(value, np.timedelta64) else value.total_seconds())
+    if _is_period(type(value)):
+        value = value.start_time
     if isinstance(value, date):
+        if value != value:  # pandas' NaT
+            return math.nan
         return _timestamp(value if isinstance(value, datetime) else datetime(value.year, value.month, value.day))
     try:
         return _number(value)
     except TypeError:
         raise TypeError("a number or RFC 3339 text such as 2026-01-31T12:00:00Z") from None
+
+
+def _is_period(kind: type) -> bool:
+    """pandas' Period, which stands for its start."""
+    return hasattr(kind, "start_time")
 
 
 def _date_seconds(dates: Any) -> Any:
@@ -125,7 +136,10 @@ def _times(column: Any) -> tuple[Array, bool]:
                 column = column / np.timedelta64(1, "s")
         if column.dtype.kind in "fiu":
             return _numbers("t", column, _number), dated
-    dated = any(issubclass(kind, str | date | np.datetime64) for kind in set(map(type, column)))
+    kinds = set(map(type, column))
+    # NaT is a date by its class, also among lengths of time.
+    dates = {kind for kind in kinds if issubclass(kind, str | date | np.datetime64) or _is_period(kind)}
+    dated = any(kind.__name__ != "NaTType" for kind in dates)
     return _numbers("t", column, _moment), dated
 
 

@@ -1,0 +1,101 @@
+"""Many series that share their times, each smoothed as if it were alone."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from numpy.typing import NDArray
+
+from gcvstream.errors import GcvError, InvalidError, quote
+from gcvstream.estimation import frames
+from gcvstream.estimation.fit import Fit
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Name = TypeVar("Name", bound=Hashable)
+Column = TypeVar("Column")
+
+
+class Fits(Mapping[Any, Fit]):
+    """The `Fit` of each column of a table, by the column's name, or for an array by its number from 0."""
+
+    def __init__(self, fits: Mapping[Any, Fit]) -> None:
+        self._fits: dict[Any, Fit] = dict(fits)
+
+    def __getitem__(self, column: Any) -> Fit:
+        return self._fits[column]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def to_frame(self) -> Any:
+        """A frame of the table's library, or else of pandas: the times, then `NAME_value`, `NAME_sd`, `NAME_d1`, ..."""
+        first = next(iter(self.values()))
+        return frames.to_frame(side_by_side(self), first.series._labels, first._origin)
+
+    def plot(self, *, time_name: str | None = None) -> Figure:
+        """A plotly figure with a panel for each column: its samples, its estimate and the 95% band."""
+        from gcvstream.estimation.figure import figure_of_many
+
+        first = next(iter(self.values()))
+        panels = [(_text(name), fit.series) for name, fit in self.items()]
+        return figure_of_many(panels, first._time_axis(time_name))
+
+    def __repr__(self) -> str:
+        return f"Fits({quote(list(self))}, n={len(next(iter(self.values())).t)})"
+
+
+def _text(name: Hashable) -> str:
+    """A name of several levels is joined."""
+    return "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
+def side_by_side(fits: Mapping[Any, Fit]) -> dict[str, NDArray[Any]]:
+    """`t`, and the flat results of every fit, named for their column."""
+    columns, owners = {"t": next(iter(fits.values())).t}, dict[str, Any]()
+    for name, fit in fits.items():
+        for part, column in fit.series._flat().items():
+            if part in ("t", "y"):
+                continue
+            if (label := f"{_text(name)}_{part}") in owners:
+                both = f"{quote(owners[label])} and {quote(name)}"
+                raise InvalidError(f"the columns {both} would both give one called {quote(label)}; rename one of them")
+            columns[label], owners[label] = column, name
+    return columns
+
+
+@contextmanager
+def naming(column: Hashable) -> Iterator[None]:
+    """Have an error say which column it is about."""
+    try:
+        yield
+    except GcvError as error:
+        error.detail = f"column {quote(column)}: {error.detail}"
+        error.args = (error.detail,)
+        raise
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def fit_each(fit: Callable[[Column], Fit], columns: Mapping[Name, Column]) -> Fits:
+    """On every core, as the kernels release the GIL. If several columns fail, the error is the first one's."""
+
+    def fit_one(name: Name) -> Fit:
+        with naming(name):
+            return fit(columns[name])
+
+    pool = ThreadPoolExecutor(min(_cores(), len(columns)), "gcvstream")
+    try:
+        return Fits(dict(zip(columns, pool.map(fit_one, columns), strict=True)))
+    finally:
+        pool.shutdown(cancel_futures=True)
