@@ -17,6 +17,8 @@ class Batch:
     def of(cls, y: Any, **others: Any) -> Self:
         """One sample, or columns of them: `y` decides which."""
         given = {"y": y} | {name: value for name, value in others.items() if value is not None}
+        if hasattr(type(y), "columns") or hasattr(type(y), "data_vars"):
+            raise _invalid("y is a table, and a stream follows one series; send one of its columns")
         if not is_column(y):
             return cls({name: [value] for name, value in given.items()})
         columns: dict[str, list[Any]] = {}

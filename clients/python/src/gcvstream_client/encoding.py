@@ -29,6 +29,10 @@ def plain(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, timedelta):
         return value.total_seconds()
+    if hasattr(type(value), "start_time") and not is_column(value):  # pandas' Period
+        return plain(value.start_time)
+    if hasattr(value, "to_pylist"):  # pyarrow's `to_numpy` refuses a null
+        return value.to_pylist()
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
     if hasattr(value, "tolist"):

@@ -10,6 +10,7 @@ from gcvstream_client.definition import Array, Definition, Matrix, Row
 from gcvstream_client.encoding import encode, plain
 from gcvstream_client.errors import GcvError
 from gcvstream_client.exchange import Plan, Service
+from gcvstream_client.indexes import is_range, times_of
 from gcvstream_client.replies import (
     Crossing,
     Deletion,
@@ -136,12 +137,18 @@ class StreamPlans:
     ) -> Plan[Receipt]:
         """Store one sample, or arrays of them, and get the estimate after them. None or NaN is a missing value.
 
+        A pandas index or an xarray coordinate stands in for `t`, unless it only numbers or labels the rows.
+
         A call repeated with the same `key` within ten minutes stores nothing twice. A missing stream is created,
         unless `create` is false. `expect_seq` and `expect_epoch` refuse the write unless the stream stands there.
         """
-        batch = Batch.of(y, t=t, w=w, u=u, A=A, C=C, Q=Q)
+        carried = times_of(y) if t is None else None
+        batch = Batch.of(y, t=carried if t is None else t, w=w, u=u, A=A, C=C, Q=Q)
         query = {"create": None if create else False, "expect_seq": expect_seq, "expect_epoch": expect_epoch}
-        return Sending(self.service, self.path, batch, key, query).run(self.info_if_any)
+        # As in the library, a range of numbers yields to the stream's `dt`.
+        if is_range(carried) and (info := (yield from self.info_if_any())) and info.definition["dt"]:
+            batch = Batch.of(y, w=w, u=u, A=A, C=C, Q=Q)
+        return (yield from Sending(self.service, self.path, batch, key, query).run(self.info_if_any))
 
     def info(self) -> Plan[StreamInfo]:
         """The stream's definition, epoch and count of samples."""
