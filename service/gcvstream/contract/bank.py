@@ -39,7 +39,8 @@ class Bank(Protocol):
         """Smooth the samples that follow this bank, as `end` is tuned.
 
         `end` is this bank after those samples, which may since have gained missing ones anywhere (for a
-        continuous model) or at their end. While `end` cannot choose, follow the data, and leave the unknown NaN.
+        continuous model) or at their end. It may also have taken later samples, which then count for the tuning
+        alone. While `end` cannot choose, follow the data, and leave the unknown NaN.
         """
 
     def save(self) -> dict[str, Array]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from gcvstream.contract.answers import Curve, Description
 from gcvstream.contract.bank import Bank, prefixed, unprefixed
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.scoring import BankScores
 from gcvstream.numerics.arrays import Array
@@ -46,6 +47,7 @@ class WindowBank:
         """The bank that is the young one at the last of these starts."""
         bank = self.young
         for start, stop in zip([0, *starts], starts, strict=False):
+            stop_if_unwanted()
             bank = bank.advance(samples[start:stop]).restart()
         return bank
 
@@ -80,11 +82,13 @@ class WindowBank:
 
         # The bank that scores started among these samples, and knows nothing of those before it. They are
         # smoothed at its γ all the same, and its own curve takes over once it is clear of its edge.
-        starts = self._starts(samples)[0][:-1]
+        starts = self._starts(samples)[0][: turns - 1]
         curve = self.young.restart().smooth(samples, end.old, index)
+        values = np.flatnonzero(~np.isnan(samples.y[starts[-1] :])) if len(starts) == turns - 1 else ()
+        if len(values) <= (clear := max(0, min(self.window // 2, self.window - self.lag - 1))):
+            return curve
         recent = self._fresh_at(samples, starts).smooth(samples[starts[-1] :], end.old, index)
-        values = np.flatnonzero(~np.isnan(samples.y[starts[-1] :]))
-        edge = int(values[max(0, min(self.window // 2, self.window - self.lag - 1))])
+        edge = int(values[clear])
 
         def joined(whole: Array, last: Array) -> Array:
             return np.concatenate([whole[:, : starts[-1] + edge], last[:, edge:]], axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gcvstream.contract.answers import Curve, Description, Notice
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.model import Tuning
 from gcvstream.contract.notices import edge_notices, warming_up
 from gcvstream.contract.samples import Samples
@@ -109,6 +110,7 @@ class FirBank:
         """The rows of Φ for samples that follow this bank, a chunk at a time."""
         inputs = self._inputs(samples)
         for start in range(0, len(samples), _CHUNK):
+            stop_if_unwanted()
             part = slice(start, min(start + _CHUNK, len(samples)))
             rows = np.ones((part.stop - start, self.design.width - 1))
             rows[:, int(self.design.offset) :] = sliding_window_view(inputs, self.design.length)[part, ::-1]

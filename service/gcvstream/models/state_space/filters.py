@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.samples import Samples
 from gcvstream.models.state_space.kernels import step as rows
 from gcvstream.models.state_space.kernels.passes import DIFFUSE_COUNT, DIFFUSE_LOG_DET, Matrices, join_backwards, run
@@ -107,11 +108,13 @@ class Filters(NamedTuple):
         pieces = [samples[first : first + length] for first in range(0, len(samples), length)]
         starts = [self]
         for piece in pieces[:-1]:
+            stop_if_unwanted()
             starts.append(starts[-1]._run(system.along(Carried.by(piece)), piece))
 
         later, results, fixed = np.zeros((m, m + 1)), [np.empty((2, 0, m + 1))], 0.0
         room = np.zeros((3, m, m)), np.zeros((2 * m + 2, 2 * m + 1))
         for piece, start in reversed(list(zip(pieces, starts, strict=False))):
+            stop_if_unwanted()
             matrices = system.along(Carried.by(piece))
             trails = np.empty((len(piece), size + 1)), np.empty((len(piece), m, m))
             fixed = max(fixed, start._run(matrices, piece, trails=trails).tally[DIFFUSE_COUNT])

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from gcvstream.contract.answers import Curve, Params
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.samples import Samples
 from gcvstream.numerics.arrays import Array
 from gcvstream.options.cycles import layout
@@ -119,6 +120,7 @@ class Learner:
         intakes, rest = self.intakes.copy(), np.empty(len(t))
         row, due = gather(intakes, shapes.tables, t, y, w, 0, rest)
         while due >= 0:
+            stop_if_unwanted()
             before, shapes = shapes, shapes.revised(due, intakes[due])
             if len(shapes.params) > len(before.params):
                 if "adopted" not in samples.extras:

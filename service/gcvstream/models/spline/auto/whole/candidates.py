@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.models.spline.auto.whole import drift, events
 from gcvstream.models.spline.auto.whole.colours import WHITE, Colour
 from gcvstream.models.spline.auto.whole.layout import (
@@ -148,6 +149,7 @@ class Group:
         self, tables: Array, gains: Array, series: Array, variances: Array, look_back: bool
     ) -> tuple[Array, Array]:
         """The log likelihood at the best scale, and that scale."""
+        stop_if_unwanted()
         sums, count = np.empty((3, *gains.shape)), series.shape[1]
         run_pass(tables, gains, series, self._start, variances, sums, look_back, (self._work, self.found))
         usable = np.isfinite(sums).all(axis=0)
