@@ -11,6 +11,9 @@ import httpx
 import pytest
 from websockets.sync.client import connect
 
+from gcvstream.errors import TooLargeError
+from gcvstream.estimation.definition import Definition
+from gcvstream.streams.limits import Limits
 from tests.support.processes import RedisServer, Server, wait_until
 from tests.support.stream import Stream, assert_problem
 
@@ -120,3 +123,51 @@ def test_too_much_work_in_one_request_is_refused(small):
     assert_problem(stream.fetch("history"), 413, "too_large", "max_points")
     assert_problem(stream.put({"lag": 1000, "model": {"order": 4}}, rebuild=True), 422, "bank_too_large", "lag")
     assert_problem(stream.put({"gamma": [1] * 600_000}), 413, "too_large", "max_definition_bytes")
+
+
+def system(states):
+    eye = [[float(i == j) for j in range(states)] for i in range(states)]
+    return {"model": {"kind": "state_space", "A": eye, "C": [1] * states, "Q": eye, "P0": eye}}
+
+
+@pytest.mark.parametrize(
+    ("definition", "admitted", "refused"),
+    [
+        ({}, 1_000_000, 20_000_000),
+        ({"model": {"order": 4}}, 1_000_000, 3_000_000),
+        ({"noise": "ar1"}, 1_000_000, 3_000_000),
+        ({"noise": "ar1", "model": {"order": 4}}, 150_000, 500_000),
+        ({"auto": True}, 500_000, 2_000_000),
+        ({"window": 8}, 300_000, 1_000_000),
+        ({"period": [2]}, 200_000, 1_000_000),
+        ({"period": [1000]}, 1_000_000, 20_000_000),
+        (system(2), 1_000_000, 4_000_000),
+        (system(16), 7000, 25_000),
+        (system(64), 30, 150),
+        ({"model": {"kind": "fir"}}, 400_000, 1_200_000),
+        ({"model": {"kind": "fir", "length": 1000}}, 10_000, 50_000),
+    ],
+    ids=lambda given: str(given)[:50],
+)
+def test_the_default_work_is_seconds_for_every_model(definition, admitted, refused):
+    """On the benchmarks' machine the first count takes at most 15 seconds, and the second about 30 or more."""
+    limits, definition = Limits(), Definition.parse(definition)
+    limits.check_definition(definition)
+    limits.check_work(definition, admitted, "")
+    with pytest.raises(TooLargeError, match="max_work"):
+        limits.check_work(definition, refused, "")
+
+
+def test_reads_and_definitions_that_would_take_minutes_are_refused_with_a_way_out(stream):
+    stream.define(system(64) | {"gamma": [1], "lag": 0})
+    stream.send({"y": [1, 2, 3]})
+    assert_problem(stream.fetch("forecast", steps=7000), 413, "too_much_work", "max_work", "fewer steps")
+    assert_problem(stream.fetch("crossing", level=9, within=7000), 413, "too_much_work", "within")
+    assert_problem(stream.put(system(64) | {"lag": 500}, rebuild=True), 422, "bank_too_large", "lower lag")
+    slow = {"model": {"kind": "fir", "length": 1000, "alpha": [0.99 + k / 10_000 for k in range(64)]}}
+    assert_problem(stream.put(slow, rebuild=True), 422, "bank_too_large", "one estimate")
+
+    stream.delete()
+    stream.define(system(1) | {"gamma": [1]})
+    stream.send({"y": [1, 2] * 25_000})
+    assert_problem(stream.fetch("history"), 413, "too_much_work", "max_work", "max_points=")

@@ -7,7 +7,7 @@ import pytest
 
 from gcvstream import Estimator, smooth
 from tests.support.signals import uneven
-from tests.support.stream import Stream, assert_problem, core
+from tests.support.stream import Stream, assert_problem, core, ok
 from tests.support.vectors import rows_of
 
 T, Y = uneven(10_000)
@@ -139,3 +139,53 @@ def test_a_stream_of_dates_takes_bounds_in_any_usual_form(stream, bounds):
 )
 def test_a_bad_query_is_named(long, route, query, status, word):
     assert_problem(long.fetch(route, **query), status, "invalid_request" if status == 422 else "too_large", word)
+
+
+RETAINED_FROM = "Gcvstream-Retained-From"
+
+
+@pytest.fixture(scope="module")
+def trimmed(server):
+    stream = Stream(server, uuid.uuid4().hex)
+    stream.define({"retain": 1000})
+    stream.send({"t": T, "y": Y})
+    return stream
+
+
+@pytest.mark.parametrize("route", ["smoothed", "history", "samples"])
+def test_a_read_that_reaches_past_what_is_retained_says_so(trimmed, long, route):
+    kept = trimmed.get("samples")["t"]
+    oldest = kept[0]
+    assert oldest > T[0]
+    for query in ({}, {"from": oldest - 1}, {"to": T[100]}, {"last": len(kept) + 1}, {"to": kept[4], "last": 6}):
+        reply = trimmed.fetch(route, max_points=4, **query)
+        (warning,) = ok(reply)["warnings"]
+        assert (warning["code"], reply.json()["retained_from"]) == ("not_retained", oldest)
+        assert "/overview" in warning["detail"]
+        assert "retain" in warning["detail"].split("/overview")[1]
+        for form in ("columns", "rows", "csv"):
+            assert float(trimmed.fetch(route, max_points=4, format=form, **query).headers[RETAINED_FROM]) == oldest
+
+    within = ({"from": oldest}, {"last": len(kept)}, {"from": 0, "last": 5}, {"to": kept[4], "last": 5})
+    for stream, query, since in [(long, {"from": -1}, None), *((trimmed, query, oldest) for query in within)]:
+        reply = stream.fetch(route, max_points=4, **query)
+        assert RETAINED_FROM not in reply.headers
+        said = {name: value for name, value in ok(reply).items() if name in ("retained_from", "warnings")}
+        assert said == ({} if route == "samples" else {"retained_from": since, "warnings": []})
+
+
+@pytest.mark.parametrize(
+    ("route", "query"), [("samples", {}), ("samples", {"value": "y"}), ("history", {"value": "y"})]
+)
+def test_a_reply_that_speaks_of_retention_can_be_posted_again(trimmed, stream, route, query):
+    reply = trimmed.fetch(route, to=T[8400])
+    stream.send(reply.content, **query)
+    assert stream.get("samples") == {name: reply.json()[name] for name in ("t", "y")}
+
+
+def test_a_long_reply_is_whole_in_every_format(long):
+    columns = long.get("smoothed")
+    assert long.get("smoothed", format="rows")[-1]["state"] == columns["state"][-1]
+    table = list(csv.DictReader(io.StringIO(long.fetch("smoothed", format="csv").text)))
+    assert [float(row["value"]) for row in table] == columns["value"]
+    assert len(table) == len(T)

@@ -62,7 +62,7 @@ class Worker:
         return self.portal.call(self.streams.reader.samples, name, Selection())[1].y.tolist()
 
     def smoothed(self, name):
-        return self.portal.call(self.streams.reader.span, name, Selection())[1].smoothed().value.tolist()
+        return self.portal.call(self.streams.series.smoothed, name, Selection(), None, None, None).table.value.tolist()
 
     def overview(self, name, selection=None, max_points=1000):
         return self.portal.call(self.streams.overviews.read, name, selection or Selection(), max_points)[1].rows

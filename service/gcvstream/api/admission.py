@@ -5,6 +5,8 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gcvstream.api.paths import HEALTH
+from gcvstream.api.problems import is_out_of_memory, out_of_memory
+from gcvstream.api.sending import client_of
 from gcvstream.api.settings import Settings
 from gcvstream.api.turning_away import turn_away
 from gcvstream.errors import UnavailableError
@@ -32,7 +34,7 @@ class Admission:
             await self._app(scope, receive, send)
 
     async def _request(self, scope: Scope, receive: Receive, send: Send) -> None:
-        began, status, held = time.perf_counter(), 500, 0
+        began, status, held = time.perf_counter(), 0, 0
 
         async def receive_within_bounds() -> Message:
             nonlocal held
@@ -46,7 +48,9 @@ class Admission:
 
         async def send_noting_status(message: Message) -> None:
             nonlocal status
-            status = message.get("status", status)
+            if not status:
+                # From here on the request waits only for its client, and must not keep another out.
+                status, self._requests = message["status"], self._requests - 1
             await send(message)
 
         self._requests += 1
@@ -55,11 +59,20 @@ class Admission:
                 await turn_away(_full("requests (max_requests)"), scope, receive, send_noting_status)
             else:
                 await self._app(scope, receive_within_bounds, send_noting_status)
+        except (MemoryError, RuntimeError) as error:
+            if not is_out_of_memory(error):
+                raise
+            if status:
+                # The status has gone out, and only an unfinished body can still say that something is wrong.
+                client_of(scope).abort()
+                await send({"type": "http.response.body", "body": b""})
+            else:
+                await turn_away(out_of_memory(), scope, receive, send_noting_status)
         finally:
-            self._requests -= 1
+            self._requests -= not status
             self._body_bytes -= held
             route = getattr(scope.get("endpoint"), "__name__", "other")
-            counters.count_request(route, status, time.perf_counter() - began)
+            counters.count_request(route, status or 500, time.perf_counter() - began)
 
     async def _socket(self, scope: Scope, receive: Receive, send: Send) -> None:
         if self._sockets >= self._settings.max_sockets:

@@ -27,13 +27,15 @@ from gcvstream.api.express import Express
 from gcvstream.api.origins import Origins
 from gcvstream.api.paths import DOCS_FILES
 from gcvstream.api.problems import Problem, answer_with_problems
+from gcvstream.api.retention import RETAINED_FROM
 from gcvstream.api.schemas import Sample, SampleColumns
 from gcvstream.api.settings import Settings
 from gcvstream.api.tokens import Tokens
 from gcvstream.estimation.definition import Definition
-from gcvstream.streams.compute import Workshop
+from gcvstream.streams.outbox import Outbox
 from gcvstream.streams.rules import Rules
 from gcvstream.streams.service import open_streams
+from gcvstream.streams.workshop import Workshop
 
 _ABOUT = """
 Send noisy numbers; get the signal, its derivatives and error bars, with nothing to tune.
@@ -50,7 +52,8 @@ def create_app(settings: Settings) -> FastAPI:
         # The matrices here are small, and BLAS threads only slow them down.
         with threadpool_limits(1):
             async with open_streams(settings, settings, Rules(settings.default_definition, settings.rules)) as streams:
-                yield {"streams": streams, "compiled": compiled, "workshop": Workshop()}
+                workshop = Workshop(Outbox(settings.max_unsent_bytes))
+                yield {"streams": streams, "compiled": compiled, "workshop": workshop}
 
     app: FastAPI = FastAPIOffline(
         title="gcvstream",
@@ -84,7 +87,7 @@ def _add_layers(app: FastAPI, settings: Settings) -> None:
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "POST", "PUT", "PATCH", "DELETE"],
             allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "If-None-Match"],
-            expose_headers=["ETag", "Retry-After"],
+            expose_headers=["ETag", "Retry-After", RETAINED_FROM],
         )
     app.add_middleware(Origins, settings)
 

@@ -16,9 +16,9 @@ from starlette.requests import HTTPConnection, Request
 from gcvstream.contract.spec import unknown_field
 from gcvstream.errors import FormatError, InvalidError, TooLargeError, quote
 from gcvstream.formats.tables.decoding import gunzip
-from gcvstream.streams.compute import Workshop
 from gcvstream.streams.limits import check_name
 from gcvstream.streams.service import Streams
+from gcvstream.streams.workshop import Job
 
 # Plain JSON up to this size is read sooner than a thread could be asked to.
 SMALL_BODY_BYTES = 32_768
@@ -41,9 +41,9 @@ def streams_of(request: HTTPConnection) -> Streams:
     return streams
 
 
-def workshop_of(request: HTTPConnection) -> Workshop:
-    workshop: Workshop = request.scope["state"]["workshop"]
-    return workshop
+def workshop_of(request: HTTPConnection) -> Job:
+    """A new job in the worker's workshop."""
+    return Job(request.scope["state"]["workshop"], request.path_params.get("name"))
 
 
 def name_of(request: HTTPConnection) -> str:

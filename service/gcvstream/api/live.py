@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Annotated, Any
@@ -12,18 +13,25 @@ from pydantic_core import to_json
 from starlette.types import Receive, Scope, Send
 
 from gcvstream.api.inputs import SMALL_BODY_BYTES, Query, name_of, query_of, read_aside, streams_of
-from gcvstream.api.problems import error_frame
+from gcvstream.api.problems import error_frame, is_out_of_memory, out_of_memory
+from gcvstream.api.sending import client_of, outbox_of
 from gcvstream.api.tokens import READ_ONLY, is_greeting, read_only_error
 from gcvstream.api.turning_away import close_with, closing_code
 from gcvstream.errors import GcvError, InvalidError, UnavailableError, quote
 from gcvstream.formats.body import check_structure, parse_json, read_samples
 from gcvstream.streams.draft import Outcome
 from gcvstream.streams.heads import with_fields
+from gcvstream.streams.outbox import SMALL_REPLY_BYTES
 from gcvstream.streams.watching import Event, Rebuilt, Update, Watcher
 from gcvstream.streams.writing import Chain, WriteRequest
 
 # With this many frames unanswered, the socket is not read until some are.
 MOST_UNANSWERED = 256
+# A time and a value, as text.
+_BYTES_A_SAMPLE = 40
+# A frame is held as bytes, as text, and in the connection's buffer.
+_COPIES_OF_A_FRAME = 3
+_DRAIN_SECONDS = 0.01
 
 # A frame's id, and its write, or the reason why it has none. A token, already dealt with, has neither.
 Parsed = tuple[Any, WriteRequest | GcvError | None]
@@ -79,7 +87,9 @@ class Conversation:
             await asyncio.gather(*tasks, return_exceptions=True)
             while not self._unanswered.empty():
                 _abandon(self._unanswered.get_nowait()[1])
-        if (error := done.pop().result()) is not None:
+        if (failure := (ended := done.pop()).exception()) is not None and is_out_of_memory(failure):
+            await close_with(self._socket, out_of_memory())
+        elif (error := ended.result()) is not None:
             with suppress(RuntimeError):  # the client closed first
                 await self._socket.close(closing_code(error), error.code)
 
@@ -95,8 +105,8 @@ class Conversation:
             if self._chain.broken:
                 await asyncio.Future()  # until the answering loop has said why, and closes
             if large:
-                # Large frames go one at a time, so that a socket's unanswered ones hold little memory.
-                await asyncio.wait([answer])
+                # Large frames go one at a time, so that a socket's unanswered ones, and their ids, hold little memory.
+                await self._unanswered.join()
 
     async def _parse_large(self, frame: bytes) -> Parsed:
         try:
@@ -143,27 +153,50 @@ class Conversation:
             frame_id, answer = await self._unanswered.get()
             try:
                 outcome = await answer
-            except GcvError as error:
+            except (GcvError, MemoryError) as failure:
+                error = failure if isinstance(failure, GcvError) else out_of_memory()
                 await self._send(error_frame(frame_id, error))
                 if isinstance(error, UnavailableError):
                     return error
             else:
                 estimate, accepted, skipped = outcome.estimate, outcome.accepted, outcome.skipped
                 await self._send(with_fields(estimate, type="ack", id=frame_id, accepted=accepted, skipped=skipped))
+            self._unanswered.task_done()
 
     async def _watch(self, watcher: Watcher, rate: float) -> GcvError | None:
         try:
             async for event in watcher.events():
                 began = time.monotonic()
-                await self._send(_event_frame(event))
-                if isinstance(event, Update):
-                    await asyncio.sleep(began + 1 / rate - time.monotonic())
+                if not isinstance(event, Update):
+                    await self._send(_event_frame(event))
+                    continue
+                size = len(event.estimate) + _BYTES_A_SAMPLE * len(event.samples)
+                if size < SMALL_REPLY_BYTES:
+                    await self._send(_event_frame(event))
+                else:
+                    await self._send_large(size, partial(_event_frame, event))
+                await asyncio.sleep(began + 1 / rate - time.monotonic())
         except GcvError as error:
             await self._send(error_frame(None, error))
             return error
         return None
 
     async def _send(self, frame: bytes) -> None:
+        if len(frame) < SMALL_REPLY_BYTES:
+            await self._write(frame)
+        else:
+            await self._send_large(len(frame), lambda: frame)
+
+    async def _send_large(self, size: int, frame: Callable[[], bytes]) -> None:
+        """The frame is written out once the outbox has room, and counts there until the client has most of it."""
+        outbox, client, held = outbox_of(self._socket.scope), client_of(self._socket.scope), _COPIES_OF_A_FRAME * size
+        await outbox.take(held, time.monotonic())
+        with outbox.sending(client, held, held):
+            await self._write(frame())
+            while client.get_write_buffer_size() > SMALL_REPLY_BYTES:
+                await asyncio.sleep(_DRAIN_SECONDS)
+
+    async def _write(self, frame: bytes) -> None:
         try:
             await self._transmit({"type": "websocket.send", "text": frame.decode()})
         except (OSError, RuntimeError):  # the client has gone, or the server has closed on an oversized frame

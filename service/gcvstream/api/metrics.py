@@ -3,7 +3,6 @@
 import asyncio
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +11,10 @@ from prometheus_client import Metric, generate_latest
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.multiprocess import MultiProcessCollector, mark_process_dead
 
-from gcvstream.api.inputs import Query, documented_inputs, query_of, streams_of, workshop_of
+from gcvstream.api.inputs import Query, documented_inputs, query_of, streams_of
+from gcvstream.api.jobs import answer_as_job
 from gcvstream.api.problems import documented_problems
+from gcvstream.api.replies import written_reply
 from gcvstream.api.selecting import Length
 from gcvstream.api.stream_metrics import stream_metrics
 from gcvstream.errors import InvalidError
@@ -44,13 +45,16 @@ class MetricsQuery(Query):
 async def get_metrics(request: Request) -> Response:
     """Rates, latencies, refusals, conflicts, cache and sockets, summed over the workers."""
     query = query_of(request, MetricsQuery)
-    of_streams: Iterable[Metric] = ()
-    if query.streams:
-        async with workshop_of(request) if query.level is not None else nullcontext():
-            of_streams = await stream_metrics(streams_of(request), query.prefix, query.level, query.within)
-    elif query.level is not None:
+    if query.level is not None and not query.streams:
         raise InvalidError("query: level needs streams=true")
-    return Response(await asyncio.to_thread(generate_latest, _Scrape(of_streams)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    async def scrape() -> Response:
+        of_streams: Iterable[Metric] = ()
+        if query.streams:
+            of_streams = await stream_metrics(streams_of(request), query.prefix, query.level, query.within)
+        return written_reply(await asyncio.to_thread(generate_latest, _Scrape(of_streams)), CONTENT_TYPE_PLAIN_0_0_4)
+
+    return await (scrape() if query.level is None else answer_as_job(request, scrape))
 
 
 @dataclass

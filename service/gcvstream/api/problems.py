@@ -72,6 +72,18 @@ def problem_of(error: errors.GcvError, *, for_influx: bool = False) -> Response:
     return problem(status, error.code, error.detail, count=getattr(error, "count", None), for_influx=for_influx)
 
 
+def is_out_of_memory(error: BaseException) -> bool:
+    """A thread needs memory for its stack, but Python reports the lack of that in another way."""
+    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and "start new thread" in str(error))
+
+
+def out_of_memory() -> errors.UnavailableError:
+    return errors.UnavailableError(
+        "the server ran out of memory for this request; try again shortly, or ask for less at once",
+        code="out_of_memory",
+    )
+
+
 def error_frame(frame_id: Any, error: errors.GcvError) -> bytes:
     """A problem as a WebSocket carries it."""
     counters.REFUSALS.labels(error.code).inc()

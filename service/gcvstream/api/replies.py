@@ -1,6 +1,6 @@
 """Replies: JSON that is already written, and tables as columns, rows or CSV."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from operator import itemgetter
 from typing import Any, Literal
 
@@ -11,14 +11,14 @@ from pydantic import BaseModel
 from pydantic_core import to_json
 
 from gcvstream.api.inputs import Query
+from gcvstream.api.sending import LongReply
 from gcvstream.estimation.write import EXTRA_AXES
 from gcvstream.formats.export import to_csv
 from gcvstream.store.records import Head
+from gcvstream.streams.outbox import BLOCK_NUMBERS, SMALL_REPLY_BYTES, table_bytes
 
 Format = Literal["columns", "rows", "csv"]
 Columns = Mapping[str, NDArray[Any]]
-
-_NUMBERS_PER_BLOCK = 16_384
 
 
 class TableQuery(Query):
@@ -27,7 +27,13 @@ class TableQuery(Query):
 
 
 def json_reply(body: bytes, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    return Response(body, status, headers, "application/json")
+    return written_reply(body, "application/json", status, headers)
+
+
+def written_reply(
+    body: bytes, media_type: str, status: int = 200, headers: Mapping[str, str] | None = None
+) -> Response:
+    return (Response if len(body) < SMALL_REPLY_BYTES else LongReply.of)(body, status, headers, media_type)
 
 
 def identity(name: str, head: Head) -> dict[str, Any]:
@@ -42,30 +48,48 @@ def documented_table(columns: type[BaseModel]) -> dict[str, Any]:
 
 
 def table_reply(
-    columns: Columns, form: Format, about: Mapping[str, Any], *, dated: bool = False, derivatives: bool = False
+    columns: Columns,
+    form: Format,
+    about: Mapping[str, Any],
+    *,
+    dated: bool = False,
+    derivatives: bool = False,
+    headers: Mapping[str, str] | None = None,
 ) -> Response:
-    """`about` stands beside the columns; rows and CSV have no place for it."""
+    """`about` stands beside the columns; rows and CSV have no place for it.
+
+    As text a table takes three times the memory, so a long one is written out only as fast as it is read.
+    """
     if form == "csv":
-        return Response(b"".join(to_csv(columns, dated=dated, derivatives=derivatives)), media_type="text/csv")
-    if form == "rows":
-        return json_reply(
-            _array(columns, lambda lists: [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)])
+        pieces = to_csv(columns, dated=dated, derivatives=derivatives, cells=BLOCK_NUMBERS)
+    elif form == "rows":
+        pieces = _array(
+            columns, lambda lists: [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
         )
-    members = [b"%b:%b" % (to_json(name), to_json(value)) for name, value in about.items()]
-    members += [b"%b:%b" % (to_json(name), _array({name: column}, itemgetter(0))) for name, column in columns.items()]
-    return json_reply(b"{%b}" % b",".join(members))
+    else:
+        pieces = _object(columns, about)
+    media_type = "text/csv" if form == "csv" else "application/json"
+    if size := table_bytes(sum(column.size for column in columns.values())):
+        return LongReply(pieces, size, 200, headers, media_type)
+    return Response(b"".join(pieces), 200, headers, media_type)
 
 
-def _array(columns: Columns, items: Callable[[list[list[Any]]], list[Any]]) -> bytes:
-    """A JSON array, written a block of rows at a time: as Python objects, numbers take four times the memory,
-    and the event loop gets no turn while they are written."""
+def _object(columns: Columns, about: Mapping[str, Any]) -> Iterator[bytes]:
+    opening = to_json(about)[:-1] + (b"," if about else b"")
+    for name, column in columns.items():
+        yield from _array({name: column}, itemgetter(0), b"%b%b:" % (opening, to_json(name)))
+        opening = b","
+    yield b"}"
+
+
+def _array(columns: Columns, items: Callable[[list[list[Any]]], list[Any]], before: bytes = b"") -> Iterator[bytes]:
+    """A JSON array, a block of rows at a time."""
     length = len(next(iter(columns.values())))
-    step = max(1, _NUMBERS_PER_BLOCK * length // max(1, sum(column.size for column in columns.values())))
-    blocks = []
-    for start in range(0, length, step):
+    step = max(1, BLOCK_NUMBERS * length // max(1, sum(column.size for column in columns.values())))
+    for start in range(0, max(length, 1), step):
         lists = [_listed(name, column[start : start + step]) for name, column in columns.items()]
-        blocks.append(to_json(items(lists), inf_nan_mode="null")[1:-1])
-    return b"[%b]" % b",".join(blocks)
+        text = to_json(items(lists), inf_nan_mode="null")[1:-1]
+        yield b"%b%b%b" % (b"," if start else before + b"[", text, b"]" if start + step >= length else b"")
 
 
 def _listed(name: str, column: NDArray[Any]) -> list[Any]:

@@ -73,6 +73,9 @@ class SampleColumns(BaseModel, extra="forbid"):
     C: list[list[Number] | None] | None = None
     A: list[list[list[Number]] | None] | None = None
     Q: list[list[list[Number]] | None] | None = None
+    # Only in the reply to a read that reaches past what is retained. A write passes over both.
+    retained_from: Number = None
+    warnings: list[Notice] = []
 
 
 class _Columns(BaseModel):
@@ -82,7 +85,7 @@ class _Columns(BaseModel):
     time: TimeKind | None
 
 
-class SeriesColumns(_Columns):
+class _Series(_Columns):
     gamma: Number
     params: dict[str, float]
     t: list[float]
@@ -96,7 +99,12 @@ class SeriesColumns(_Columns):
     trend: list[Number] | None = None
 
 
-class ForecastColumns(SeriesColumns):
+class SeriesColumns(_Series):
+    retained_from: Number
+    warnings: list[Notice]
+
+
+class ForecastColumns(_Series):
     expected: list[Number]
     expected_sd: list[Number]
     warnings: list[Notice]
@@ -112,6 +120,8 @@ class CrossingReply(_Columns):
 
 
 class HistoryColumns(_Columns):
+    retained_from: Number
+    warnings: list[Notice]
     t: list[float]
     y: list[Number]
     gamma: list[Number]

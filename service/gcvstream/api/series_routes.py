@@ -1,10 +1,8 @@
 """Tables: the smoothed series, the history of the best γ, scores, forecasts and the samples themselves."""
 
-import asyncio
-import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import asdict, fields
-from functools import wraps
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,9 +10,11 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from gcvstream.api.inputs import Query, documented_inputs, name_of, query_of, streams_of, workshop_of
+from gcvstream.api.inputs import Query, documented_inputs, name_of, query_of, streams_of
+from gcvstream.api.jobs import Handler, as_job
 from gcvstream.api.problems import documented_problems
 from gcvstream.api.replies import Columns, Format, TableQuery, documented_table, identity, json_reply, table_reply
+from gcvstream.api.retention import retention_fields, retention_headers
 from gcvstream.api.schemas import (
     CrossingReply,
     ForecastColumns,
@@ -24,23 +24,23 @@ from gcvstream.api.schemas import (
     SeriesColumns,
 )
 from gcvstream.api.selecting import Between, Length
-from gcvstream.estimation.crossing import MOST_STEPS, crossing
-from gcvstream.estimation.durations import length_of_time
+from gcvstream.estimation.crossing import crossing, times_searched
 from gcvstream.estimation.estimate import Scores
 from gcvstream.estimation.forecasting import forecast
-from gcvstream.estimation.series import Series, Span
-from gcvstream.estimation.state import State
-from gcvstream.estimation.thinning import thin
-from gcvstream.numerics.arrays import Array
+from gcvstream.estimation.series import Series
 from gcvstream.store.records import Head
-from gcvstream.streams.limits import Limits
-from gcvstream.streams.reading import Selection
+from gcvstream.streams.compute import BRIEF_SECONDS, claim_table, compute
+from gcvstream.streams.costs import Costs, forecast_seconds
+from gcvstream.streams.heads import clock_of, definition_of
+from gcvstream.streams.reading import Retention
+from gcvstream.streams.series import series_numbers, thinned
 
 router = APIRouter(prefix="/v1/streams/{name}", tags=["series"], responses=documented_problems(404, 409, 413, 422, 503))
 
-Handler = Callable[[Request], Awaitable[Response]]
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Positive = Annotated[float, Field(gt=0)]
+# A filter's row of scores takes as much memory as so many numbers, and as long to make.
+_NUMBERS_A_SCORE = 32
 
 
 class SeriesQuery(Between, TableQuery):
@@ -70,18 +70,8 @@ class CrossingQuery(Query):
 
 
 def _table_route(path: str, query: type[Query], columns: type[BaseModel]) -> Callable[[Handler], Handler]:
-    """Declare a route. All of these can be large jobs, so each runs in the workshop."""
-
-    def declare(handler: Handler) -> Handler:
-        @wraps(handler)
-        async def in_workshop(request: Request) -> Response:
-            async with workshop_of(request):
-                return await handler(request)
-
-        router.get(path, **documented_table(columns), openapi_extra=documented_inputs(query))(in_workshop)
-        return handler
-
-    return declare
+    declare = router.get(path, **documented_table(columns), openapi_extra=documented_inputs(query))
+    return lambda handler: declare(as_job(handler))
 
 
 @_table_route("/smoothed", CurveQuery, SeriesColumns)
@@ -89,32 +79,8 @@ async def get_smoothed(request: Request) -> Response:
     """The signal and its standard deviation at each retained sample, given all the data."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, CurveQuery)
     selection = await query.selection(streams, name, query.last)
-    head, loaded = await streams.reader.span(name, selection, with_context=True)
-
-    def reply() -> Response:
-        span = loaded if query.gamma else loaded.for_smoothing(*selection.extent(loaded.samples.t))
-        streams.limits.check_smoothing(span.end.definition, len(span.samples), "ask for less with from or last")
-        if query.step is None:
-            series = span.smoothed(query.gamma)[selection.rows(span.samples.t)]
-        else:
-            step = length_of_time("step", query.step, span.end.clock.kind)
-            series = span.at(_regular_times(span, selection, step, streams.limits), query.gamma)
-        return _series_reply(name, head, span.end, series, query)
-
-    return await asyncio.to_thread(reply)
-
-
-def _regular_times(span: Span, selection: Selection, step: float, limits: Limits) -> Array:
-    """From `from`, or else the first selected sample, up to `to`; never outside the samples' own range."""
-    t, rows = span.samples.t, selection.rows(span.samples.t)
-    if not len(t):
-        return t
-    start = float(t[rows[0]]) if selection.last is not None and len(rows) else max(selection.start, float(t[0]))
-    end = min(selection.end, float(t[-1]))
-    # The slack keeps an end that lies on the grid from being lost to rounding.
-    steps = (end - start) / step + 1e-9
-    limits.check_count(steps + 1, "a step this small gives", "raise step, or narrow from and to")
-    return start + step * np.arange(math.floor(steps) + 1 if steps >= 0 else 0)
+    read = await streams.series.smoothed(name, selection, query.max_points, query.gamma, query.step)
+    return _reply(name, read.head, read.table.columns(), query.format, read.retention, **_tuning(read.table))
 
 
 @_table_route("/forecast", ForecastQuery, ForecastColumns)
@@ -123,26 +89,30 @@ async def get_forecast(request: Request) -> Response:
     streams, name, query = streams_of(request), name_of(request), query_of(request, ForecastQuery)
     streams.limits.check_count(query.steps, "this forecast has", "ask for fewer steps")
     selection, held = await query.selection(streams, name, query.last), await streams.current(name)
-    streams.limits.check_smoothing(held.state.definition, query.steps, "ask for fewer steps")
+    definition = held.state.definition
+    seconds = forecast_seconds(definition, query.steps)
+    streams.limits.check_smoothing(definition, query.steps, seconds, "ask for fewer steps")
+    claim_table(seconds, series_numbers(definition, query.steps, query.max_points))
 
-    def reply() -> Response:
+    def work() -> Series:
         series = forecast(held.state, query.steps, query.step, query.gamma)
-        return _series_reply(
-            name, held.head, held.state, series[selection.rows(series.t)], query, warnings=series.warnings
-        )
+        return thinned(series[selection.rows(series.t)], query.max_points)
 
-    return await asyncio.to_thread(reply)
+    series = await compute(seconds + Costs.of(definition).point, work)
+    return _reply(name, held.head, series.columns(), query.format, **_tuning(series), warnings=series.warnings)
 
 
 @router.get("/crossing", response_model=CrossingReply, openapi_extra=documented_inputs(CrossingQuery))
+@as_job
 async def get_crossing(request: Request) -> Response:
     """When the forecast first reaches a level, and when the edges of its 95% band do. Null is not within the span."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, CrossingQuery)
     held = await streams.current(name)
-    if not held.state.definition.model.continuous:
-        streams.limits.check_smoothing(held.state.definition, MOST_STEPS, "read /forecast instead")
-    async with workshop_of(request):
-        found = await asyncio.to_thread(crossing, held.state, query.level, query.within)
+    definition = held.state.definition
+    steps = await compute(Costs.of(definition).point, partial(times_searched, held.state, query.within))
+    seconds = forecast_seconds(definition, steps)
+    streams.limits.check_smoothing(definition, steps, seconds, "look less far with within")
+    found = await compute(seconds + BRIEF_SECONDS, partial(crossing, held.state, query.level, query.within))
     return json_reply(to_json({**identity(name, held.head), "time": held.state.clock.kind, **asdict(found)}))
 
 
@@ -150,17 +120,8 @@ async def get_crossing(request: Request) -> Response:
 async def get_history(request: Request) -> Response:
     """At each retained sample, the best γ and the filtered value given only the samples up to it."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, SeriesQuery)
-    selection = await query.selection(streams, name, query.last)
-    head, span = await streams.reader.span(name, selection)
-
-    def reply() -> Response:
-        rows = selection.rows(span.samples.t)
-        most = min(filter(None, [query.max_points, span.end.definition.model.history_points]), default=None)
-        rows = rows[thin(span.samples.y[rows], most)]
-        streams.limits.check_history(span.end.definition, len(rows), int(rows.max(initial=0)))
-        return _reply(name, head, span.end, span.history(rows), query.format)
-
-    return await asyncio.to_thread(reply)
+    read = await streams.series.history(name, await query.selection(streams, name, query.last), query.max_points)
+    return _reply(name, read.head, read.table, query.format, read.retention)
 
 
 @_table_route("/scores", TableQuery, ScoreColumns)
@@ -168,34 +129,35 @@ async def get_scores(request: Request) -> Response:
     """The score of every filter in the bank, over every sample ever sent."""
     name, query = name_of(request), query_of(request, TableQuery)
     held = await streams_of(request).current(name)
+    definition = held.state.definition
+    claim_table(0, _NUMBERS_A_SCORE * definition.size().filters)
 
-    def reply() -> Response:
+    def work() -> Columns:
         scores = Scores.of(held.state.current.scores())
-        columns = {field.name: np.array(getattr(scores, field.name)) for field in fields(scores)}
-        return _reply(name, held.head, held.state, columns, query.format)
+        return {field.name: np.array(getattr(scores, field.name)) for field in fields(scores)}
 
-    return await asyncio.to_thread(reply)
+    return _reply(name, held.head, await compute(Costs.of(definition).point + BRIEF_SECONDS, work), query.format)
 
 
 @_table_route("/samples", SeriesQuery, SampleColumns)
 async def get_samples(request: Request) -> Response:
     """The retained samples, in a form that can be posted again."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, SeriesQuery)
-    head, samples = await streams.reader.samples(name, await query.selection(streams, name, query.last))
-    return await asyncio.to_thread(
-        lambda: table_reply(
-            samples[thin(samples.y, query.max_points)].columns(), query.format, {}, dated=head.clock == "date"
-        )
-    )
+    read = await streams.series.samples(name, await query.selection(streams, name, query.last), query.max_points)
+    # Unless there is something to say, the reply is columns alone.
+    about = retention_fields(read.retention) if read.retention.exceeded else {}
+    dated, headers = read.head.clock == "date", retention_headers(read.retention)
+    return table_reply(read.table.columns(), query.format, about, dated=dated, headers=headers)
 
 
-def _series_reply(name: str, head: Head, state: State, series: Series, query: SeriesQuery, **about: Any) -> Response:
-    peaks = series.value if np.isnan(series.y).all() else series.y
-    columns = series.thinned(thin(peaks, query.max_points)).columns()
-    return _reply(name, head, state, columns, query.format, gamma=series.gamma, params=series.params, **about)
+def _tuning(series: Series) -> dict[str, Any]:
+    return {"gamma": series.gamma, "params": series.params}
 
 
-def _reply(name: str, head: Head, state: State, columns: Columns, form: Format, **about: Any) -> Response:
-    about = {**identity(name, head), "time": state.clock.kind, **about}
-    dated, derivatives = state.clock.kind == "date", state.definition.model.continuous
-    return table_reply(columns, form, about, dated=dated, derivatives=derivatives)
+def _reply(
+    name: str, head: Head, columns: Columns, form: Format, retention: Retention | None = None, **about: Any
+) -> Response:
+    kind, headers = clock_of(head).kind, retention_headers(retention) if retention else None
+    about = {**identity(name, head), "time": kind, **about, **(retention_fields(retention) if retention else {})}
+    derivatives = definition_of(head).model.continuous
+    return table_reply(columns, form, about, dated=kind == "date", derivatives=derivatives, headers=headers)

@@ -13,7 +13,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from gcvstream.errors import GcvError, StartupError, quote
 from gcvstream.estimation.definition import Definition
 from gcvstream.store.settings import StoreSettings
-from gcvstream.streams.limits import Limits
+from gcvstream.streams.limits import MIB, Limits
 from gcvstream.streams.rules import Rule, read_rules
 
 ENV_PREFIX = "GCVSTREAM_"
@@ -61,6 +61,10 @@ class Settings(BaseSettings, StoreSettings, Limits):
     """Under way at once in each worker."""
     max_sockets: PositiveInt = 4096
     max_connections: PositiveInt = 16_384
+    max_unsent_bytes: PositiveInt = 256 * MIB
+    """Of the large replies and frames that each worker is sending."""
+    client_timeout: Annotated[float, Field(gt=0, le=86_400)] = 30.0
+    """In seconds. A client that stops sending its request, or reading its reply, is dropped within twice this."""
 
     default_definition: Annotated[Definition, NoDecode, BeforeValidator(_from_json)] = Definition()
     """In JSON: the definition of a stream that a write creates."""

@@ -1,9 +1,9 @@
 """The gauges that `/metrics` gives for each stream, from which Prometheus can raise alerts."""
 
-import asyncio
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from prometheus_client.core import GaugeMetricFamily
@@ -11,11 +11,13 @@ from pydantic_core import from_json
 
 from gcvstream.errors import ConflictError, InvalidError, NotFoundError, TooLargeError
 from gcvstream.estimation.crossing import crossing
+from gcvstream.streams.compute import claim, compute
 from gcvstream.streams.service import Streams
 
 # The others are read from a stream's head. The time to a level takes its filters, and a forecast.
 MOST_STREAMS, MOST_STREAMS_WITH_A_LEVEL = 10_000, 1000
 _PAGE = 500
+_SECONDS_TO_A_LEVEL = 0.005
 
 _GAUGES = {
     "value": "The filtered value at the newest sample.",
@@ -39,6 +41,8 @@ async def stream_metrics(
         found += page
         if len(found) > most:
             raise TooLargeError(f"this scrape gives at most {most:,} streams; split them by ?prefix=")
+    if level is not None:
+        claim(_SECONDS_TO_A_LEVEL * len(found))
     waits = {} if level is None else {name: await _time_to(streams, name, level, within) for name, _ in found}
     return _gauges(found, waits)
 
@@ -48,7 +52,7 @@ async def _time_to(streams: Streams, name: str, level: float, within: float | st
     with suppress(NotFoundError, ConflictError, InvalidError):
         state = (await streams.current(name)).state
         if state.definition.model.continuous and state.newest is not None:
-            t = (await asyncio.to_thread(crossing, state, level, within)).t
+            t = (await compute(_SECONDS_TO_A_LEVEL, partial(crossing, state, level, within))).t
             return None if t is None else t - state.newest
     return None
 

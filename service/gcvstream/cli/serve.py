@@ -46,7 +46,7 @@ def serve(settings: Settings) -> None:
         config = uvicorn.Config(
             _Worker(connected),
             factory=True,
-            http=partial(BoundedProtocol, settings.max_connections),  # type: ignore[arg-type]
+            http=partial(BoundedProtocol, settings.max_connections, settings.client_timeout),  # type: ignore[arg-type]
             workers=settings.workers,
             backlog=_BACKLOG,
             log_level="warning",

@@ -1,26 +1,31 @@
 """Where uvicorn's own behaviour is not enough for a server that is busy, or left alone."""
 
 import asyncio
+import socket
+import time
+from contextlib import suppress
 from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.supervisors import Multiprocess
 
-# A request that has not arrived whole at two looks in a row, this far apart, loses its connection.
-LOOK_SECONDS = 30.0
 # More than this is sent at once, so that a slow reader still holds its sender back.
 _GATHERED_BYTES = 32_768
+# The system would take megabytes for a client that does not read, and would show a slow one's progress as seldom.
+_UNSENT_BYTES_IN_SYSTEM = 131_072
 
 
 class GatheringTransport:
     """Joins what is written in one turn of the event loop: a reply's head and body, or a run of frames.
 
-    Each write is otherwise a system call and a packet of its own.
+    Each write is otherwise a system call and a packet of its own. It also counts them, to tell if the client reads.
     """
 
     def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
         self._transport, self._loop, self._gathered = transport, loop, bytearray()
         self.is_closing = transport.is_closing
+        self._written = 0
+        self._stalled_at: tuple[int, float] | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._transport, name)
@@ -28,7 +33,7 @@ class GatheringTransport:
     def write(self, data: bytes) -> None:
         if len(self._gathered) + len(data) > _GATHERED_BYTES:
             self._flush()
-            self._transport.write(data)
+            self._pass_on(data)
             return
         if not self._gathered:
             self._loop.call_soon(self._flush)
@@ -36,8 +41,20 @@ class GatheringTransport:
 
     def _flush(self) -> None:
         data, self._gathered = self._gathered, bytearray()
+        self._pass_on(data)
+
+    def _pass_on(self, data: bytes | bytearray) -> None:
         if data and not self.is_closing():
+            self._written += len(data)
             self._transport.write(data)
+
+    def stalled_seconds(self) -> float:
+        """See `outbox.Client`."""
+        unsent, now = self._transport.get_write_buffer_size(), time.monotonic()
+        if not unsent or self._stalled_at is None or self._stalled_at[0] != self._written - unsent:
+            self._stalled_at = (self._written - unsent, now) if unsent else None
+            return 0.0
+        return now - self._stalled_at[1]
 
     def close(self) -> None:
         self._flush()
@@ -45,33 +62,44 @@ class GatheringTransport:
 
 
 class BoundedProtocol(HttpToolsProtocol):
-    """Bounds the number of connections, and how long a stalled sender can hold one."""
+    """Bounds the number of connections, and how long a client that has stalled can hold one."""
 
-    def __init__(self, most: int, **parts: Any) -> None:
+    def __init__(self, most: int, look_seconds: float, **parts: Any) -> None:
         super().__init__(**parts)
-        self._most = most
+        self._most, self._look_seconds = most, look_seconds
         self._look: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(cast(asyncio.Transport, GatheringTransport(transport, self.loop)))
+        self._client = GatheringTransport(transport, self.loop)
+        # ASGI has no way to drop a connection, so each request finds it in its state.
+        self.app_state = {**self.app_state, "client": self._client}
+        super().connection_made(cast(asyncio.Transport, self._client))
         if len(self.connections) > self._most:
             transport.abort()
-        else:
-            self._look = self.loop.call_later(LOOK_SECONDS, self._close_if_stalled, None)
+            return
+        with suppress(AttributeError, OSError):  # not every system has this
+            link = transport.get_extra_info("socket")
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES_IN_SYSTEM)
+        self._look = self.loop.call_later(self._look_seconds, self._drop_if_stalled, None)
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._look is not None:
             self._look.cancel()
         super().connection_lost(exc)
 
-    def _close_if_stalled(self, earlier: object) -> None:
-        cycle = self.cycle
-        if self not in self.connections:  # it has become a WebSocket, which has pings
+    def _drop_if_stalled(self, earlier: object) -> None:
+        """A client has stalled if it has read nothing since the last look, or is still sending the same request."""
+        client, cycle = self._client, self.cycle
+        if client.stalled_seconds() > 0.9 * self._look_seconds:  # a timer may be a little early
+            # Closing would wait for the client to read the rest.
+            client.abort()
             return
-        if cycle is earlier and (cycle is None or cycle.more_body or cycle.response_complete):
-            self.transport.close()
-        else:
-            self._look = self.loop.call_later(LOOK_SECONDS, self._close_if_stalled, cycle)
+        # One that has become a WebSocket is no longer among the connections.
+        is_http = self in self.connections
+        if is_http and cycle is earlier and (cycle is None or cycle.more_body or cycle.response_complete):
+            client.close()
+        if not client.is_closing() or client.get_write_buffer_size():
+            self._look = self.loop.call_later(self._look_seconds, self._drop_if_stalled, cycle)
 
 
 class Supervisor(Multiprocess):

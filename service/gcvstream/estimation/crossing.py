@@ -45,11 +45,7 @@ def crossing(state: State, level: Any, within: Any = None) -> Crossing:
     """The level is approached from the side on which the newest value lies."""
     if isinstance(level, bool) or not isinstance(level, Real) or not math.isfinite(level):
         raise InvalidError(f"level must be a number, not {quote(level)}")
-    level, step, kind = float(level), usual_step(state), state.clock.kind
-    unasked = max(state.seq * step, WEEK if kind == "date" else step)
-    if not state.definition.model.continuous:
-        unasked = min(unasked, MOST_STEPS * step)
-    within = unasked if within is None else length_of_time("within", within, kind)
+    level, step, within = float(level), usual_step(state), _reach(state, within)
     estimate = state.estimate()
     now = estimate.filtered
     if now is None or now.value is None or now.sd is None or estimate.gamma is None:
@@ -61,6 +57,19 @@ def crossing(state: State, level: Any, within: Any = None) -> Crossing:
     warnings = beyond_support(state, within if t is None else t)
     t, earliest, latest = (None if horizon is None else now.t + horizon for horizon in (t, earliest, latest))
     return Crossing(level, within, t, earliest, latest, warnings)
+
+
+def times_searched(state: State, within: Any = None) -> int:
+    """At how many times `crossing` takes the forecast."""
+    return len(_horizons(state, _reach(state, within), usual_step(state)))
+
+
+def _reach(state: State, within: Any) -> float:
+    step, kind = usual_step(state), state.clock.kind
+    if within is not None:
+        return length_of_time("within", within, kind)
+    unasked = max(state.seq * step, WEEK if kind == "date" else step)
+    return unasked if state.definition.model.continuous else min(unasked, MOST_STEPS * step)
 
 
 def _horizons(state: State, within: float, step: float) -> Array:

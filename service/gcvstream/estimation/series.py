@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gcvstream.contract.answers import Curve, Description, Notice, Params
 from gcvstream.contract.bank import Bank
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.samples import Rows, Samples
 from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
@@ -71,7 +72,7 @@ class Series:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Span:
-    """Samples of a stream in time order, with the bank before them and the state after the stream's newest."""
+    """Consecutive samples of a stream in time order, with the bank before them and the state after its newest."""
 
     before: Bank
     samples: Samples
@@ -125,12 +126,19 @@ class Span:
         labels = frames.Labels(self.end.clock.kind == "date", definition.model.continuous)
         return Series(*columns, tuned.gamma, tuned.params, curve.jump, curve.trend, _labels=labels), tuned, curve
 
-    def history(self, rows: NDArray[np.intp]) -> dict[str, Array]:
-        """At each of these rows, ascending: the best γ and the filtered value given the samples up to it."""
+    def history(self, rows: NDArray[np.intp], piece: int) -> dict[str, Array]:
+        """At each of these rows, ascending: the best γ and the filtered value given the samples up to it.
+
+        It can be stopped after each `piece` of samples.
+        """
         gamma, value, bandwidth, surprise = np.empty((4, len(rows)))
         bank, taken, definition = self.before, 0, self.end.definition
         for k, row in enumerate(rows.tolist()):
-            before = bank.advance(self.samples[taken:row]) if row > taken else bank
+            before = bank
+            for start in range(taken, row, piece):
+                stop_if_unwanted()
+                before = before.advance(self.samples[start : min(start + piece, row)])
+            stop_if_unwanted()
             sample, taken = self.samples[row : row + 1], row + 1
             bank = before.advance(sample)
             tuned, value[k] = bank.describe(), before.smooth(sample, bank).signal[0, 0]

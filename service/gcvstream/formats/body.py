@@ -11,6 +11,7 @@ from gcvstream.errors import FormatError, SampleError, TooLargeError, quote
 from gcvstream.estimation.write import EXTRA_AXES, Write, make_write
 from gcvstream.formats.tables import ReadOptions, read_table
 from gcvstream.formats.tables.decoding import gunzip
+from gcvstream.formats.tables.records import without_remarks
 
 FIELDS = ("t", "y", *EXTRA_AXES)
 _KNOWN = frozenset(FIELDS)
@@ -82,6 +83,7 @@ def read_samples(document: Any, max_rows: int) -> Write:
     if isinstance(rows, list) and len(rows) > max_rows:
         raise _too_many(max_rows)
     if isinstance(document, dict):
+        document = without_remarks(document)
         _check_fields(document.keys(), "")
         extras = {name: document[name] for name in document if name in EXTRA_AXES}
         return make_write(document["y"], document.get("t"), extras)

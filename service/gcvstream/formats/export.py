@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,20 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _Writer = Callable[[NDArray[Any]], list[bytes]]
 
 
-def to_csv(columns: Mapping[str, NDArray[Any]], *, dated: bool, derivatives: bool = False) -> Iterator[bytes]:
-    """The header, then blocks of rows. See `flat_columns` for what becomes of columns with several axes."""
+def to_csv(
+    columns: Mapping[str, NDArray[Any]], *, dated: bool, derivatives: bool = False, cells: int = _CELLS_PER_BLOCK
+) -> Iterator[bytes]:
+    """The header, then blocks of about so many `cells`, each written when it is asked for.
+
+    See `flat_columns` for what becomes of columns with several axes.
+    """
     flat = flat_columns(columns, derivatives=derivatives)
-    yield b",".join(map(_text, flat)) + b"\n"
-    if not flat:
-        return
     writers = [(_writer(column, dated and name == "t"), column) for name, column in flat.items()]
-    step = max(1, _CELLS_PER_BLOCK // len(flat))
+    return chain([b",".join(map(_text, flat)) + b"\n"], _blocks(writers, cells) if flat else ())
+
+
+def _blocks(writers: list[tuple[_Writer, NDArray[Any]]], most_cells: int) -> Iterator[bytes]:
+    step = max(1, most_cells // len(writers))
     for start in range(0, len(writers[0][1]), step):
         cells = [write(column[start : start + step]) for write, column in writers]
         if len(cells) == 1:  # a bare empty cell would be an empty line, which readers pass over

@@ -2,9 +2,12 @@
 
 import asyncio
 from collections.abc import Callable
+from contextvars import copy_context
 from typing import TypeVar
 
-from gcvstream.errors import UnavailableError
+from gcvstream.streams.costs import WRITING_A_NUMBER
+from gcvstream.streams.outbox import table_bytes
+from gcvstream.streams.workshop import current_job
 
 Result = TypeVar("Result")
 
@@ -12,35 +15,29 @@ Result = TypeVar("Result")
 BRIEF_SECONDS = 0.002
 # A sample touches each byte of a bank about once, and takes roughly this long a byte.
 _SECONDS_PER_BYTE = 3e-11
-_LARGE_JOBS, _LARGE_JOBS_WAITING = 2, 64
 
 
 def filtering_seconds(bank_bytes: int, samples: int) -> float:
-    """A rough cost of running samples through a bank."""
+    """A rough cost of running samples through a bank, for the path of a small write, which has no time for `Costs`."""
     return _SECONDS_PER_BYTE * bank_bytes * samples
+
+
+def claim(seconds: float, reply_bytes: int = 0) -> None:
+    """Say what comes next, if this is part of a job. See `Job.claim`."""
+    if (job := current_job.get()) is not None:
+        job.claim(seconds, reply_bytes)
+
+
+def claim_table(seconds: float, numbers: int) -> None:
+    """Say that work this long comes next, and gives a table of at most so many numbers."""
+    claim(seconds + WRITING_A_NUMBER * numbers, table_bytes(numbers))
 
 
 async def compute(expected_seconds: float, work: Callable[[], Result]) -> Result:
     """Kernels release the GIL, so other requests go on while a thread runs them."""
-    return work() if expected_seconds < BRIEF_SECONDS else await asyncio.to_thread(work)
-
-
-class Workshop:
-    """Room for a few large jobs at a time: long reads, large bodies, rebuilds. Each may hold hundreds of
-    megabytes and a thread. Small writes and polls never come here, and so never wait behind them."""
-
-    def __init__(self) -> None:
-        self._benches = asyncio.Semaphore(_LARGE_JOBS)
-        self._waiting = 0
-
-    async def __aenter__(self) -> None:
-        if self._waiting >= _LARGE_JOBS_WAITING:
-            raise UnavailableError("the server has too much work waiting; try again shortly", code="overloaded")
-        self._waiting += 1
-        try:
-            await self._benches.acquire()
-        finally:
-            self._waiting -= 1
-
-    async def __aexit__(self, *_: object) -> None:
-        self._benches.release()
+    if (job := current_job.get()) is not None:
+        job.claim(expected_seconds)
+    if expected_seconds < BRIEF_SECONDS:
+        return work()
+    threads = None if job is None else job.threads
+    return await asyncio.get_running_loop().run_in_executor(threads, copy_context().run, work)

@@ -120,7 +120,7 @@ class Definer:
                     leaving,
                 )
             _refuse_lower_retain(definition, old, len(samples))
-        self._limits.check_work(definition, len(samples), "keep fewer with ?from=")
+        self._limits.check_work(definition, len(samples), "keep fewer with ?from=", samples.t)
         archive = await self._archive_before(name, old, keep)
         return await asyncio.to_thread(epochs.rebuilt, name, definition, old, samples, archive, trim=discard)
 
@@ -157,7 +157,7 @@ class Definer:
             oldest, log, unchanged = cut
         states = [oldest, *await self._replay.checkpoints_between(name, old, oldest.seq, unchanged)]
         replayed = oldest.seq + len(log) - states[-1].seq
-        self._limits.check_work(definition, replayed, "rebuild the stream from later samples, with ?from=")
+        self._limits.check_work(definition, replayed, "rebuild the stream from later samples, with ?from=", log.t)
         archive = (await self._summariser.stored(name)).up_to(old.first)
         return await asyncio.to_thread(epochs.carried_over, name, definition, old, states, log, archive, trim=discard)
 

@@ -1,15 +1,20 @@
 """What a server allows: sizes, counts and names."""
 
+import math
+
 from pydantic import BaseModel, PositiveInt
 
-from gcvstream.contract.model import Size
 from gcvstream.errors import DefinitionError, InvalidError, TooLargeError, quote
 from gcvstream.estimation.definition import Definition
+from gcvstream.numerics.arrays import Array
+from gcvstream.streams.costs import Costs
 
 MIB = 1 << 20
 LONGEST_NAME = 200
 # Enough for `max_samples` samples of five states, and for fewer samples of more.
 _COVARIANCE_ENTRIES_PER_SAMPLE = 32
+# The unit of `max_work`. The default is then 15 seconds, which a write of `max_samples` at the highest order takes.
+_SECONDS_OF_A_UNIT = 15 / 4e11
 
 
 class Limits(BaseModel):
@@ -23,7 +28,7 @@ class Limits(BaseModel):
     max_definition_bytes: PositiveInt = MIB
     max_history_points: PositiveInt = 200_000
     max_work: PositiveInt = 400_000_000_000
-    """In one request: the samples times the bytes of the bank that they run through. About ten seconds."""
+    """The computing for one request. The default is about 15 seconds on the benchmarks' slow machine."""
     max_gammas: PositiveInt = 1024
     max_states: PositiveInt = 64
     max_taps: PositiveInt = 1000
@@ -48,42 +53,66 @@ class Limits(BaseModel):
                     f"this definition needs {needed:,} {what}, and the limit ({setting}) is {limit:,}",
                     code="bank_too_large",
                 )
-        if definition.lag >= (most := self._most_samples(size)):
+        # A worker that does not hold the stream runs the `lag` newest samples again, and then scores.
+        if definition.lag >= (most := self._most_samples(Costs.of(definition))):
             raise DefinitionError(
-                f"a bank this large allows (by max_work) a lag below {most:,}; lower lag, or shrink the bank",
+                f"a bank this large allows (by max_work) a lag below {most:,}; lower lag, or shrink the bank"
+                if most > 0
+                else "one estimate from a bank this large takes more than max_work allows; shrink the bank",
                 code="bank_too_large",
             )
 
-    def check_work(self, definition: Definition, samples: int, remedy: str) -> None:
-        if samples > (most := self._most_samples(definition.size())):
-            raise TooLargeError(
-                f"this runs {samples:,} samples through a bank that takes (by max_work) {most:,} at once; {remedy}",
-                code="too_much_work",
-            )
+    def check_work(self, definition: Definition, samples: int, remedy: str, t: Array | None = None) -> None:
+        """For running samples through a bank. See `Costs.of` for `t`."""
+        if samples > (most := self._most_samples(Costs.of(definition, t))):
+            raise _too_much(f"this runs {samples:,} samples through a bank that takes {max(most, 0):,}", remedy)
 
-    def check_smoothing(self, definition: Definition, samples: int, remedy: str) -> None:
-        """A smoother keeps a covariance for each sample."""
-        states = definition.size().states
-        if samples * states**2 > _COVARIANCE_ENTRIES_PER_SAMPLE * self.max_samples:
+    def can_smooth(self, definition: Definition, samples: int, seconds: float) -> bool:
+        return samples <= self._most_covariances(definition) and seconds <= self._seconds
+
+    def check_smoothing(self, definition: Definition, samples: int, seconds: float, remedy: str) -> None:
+        if samples > self._most_covariances(definition):
+            states = definition.size().states
             raise TooLargeError(f"{samples:,} samples of {states} states are too many to smooth at once; {remedy}")
+        self.check_seconds(seconds, f"smoothing {samples:,} samples", remedy)
 
-    def check_history(self, definition: Definition, points: int, samples: int) -> None:
+    def check_history(self, costs: Costs, points: int, samples: int, remedy: str) -> None:
         if points > self.max_history_points:
             raise TooLargeError(
                 f"this history has {points:,} points, and the limit (max_history_points) is "
                 f"{self.max_history_points:,}; thin it with max_points"
             )
-        self.check_work(definition, samples, "ask for less with from or last")
+        if (fitting := int((self._seconds - costs.history(0, samples)) / (costs.point + costs.scoring))) > 0:
+            remedy = f"thin it with max_points={fitting}"
+        what = f"a history of {points:,} points over {samples:,} samples"
+        self.check_seconds(costs.history(points, samples), what, remedy)
 
-    def _most_samples(self, size: Size) -> int:
-        # With many states, a step multiplies matrices, and so touches each byte many times.
-        return self.max_work // (size.bytes * max(1, size.states // 4))
+    def check_seconds(self, seconds: float, what: str, remedy: str) -> None:
+        if seconds > self._seconds:
+            raise _too_much(
+                f"{what} is {math.ceil(10 * seconds / self._seconds) / 10:,} times the work allowed", remedy
+            )
+
+    @property
+    def _seconds(self) -> float:
+        return self.max_work * _SECONDS_OF_A_UNIT
+
+    def _most_samples(self, costs: Costs) -> int:
+        return int((self._seconds - costs.scoring) / costs.advance)
+
+    def _most_covariances(self, definition: Definition) -> float:
+        """A smoother keeps one for each sample."""
+        return _COVARIANCE_ENTRIES_PER_SAMPLE * self.max_samples / max(1, definition.size().states) ** 2
 
     def check_count(self, count: float, what: str, remedy: str) -> None:
         if count > self.max_samples:
             raise TooLargeError(
                 f"{what} {count:,.0f} samples, and the limit (max_samples) is {self.max_samples:,}; {remedy}"
             )
+
+
+def _too_much(what: str, remedy: str) -> TooLargeError:
+    return TooLargeError(f"{what} in one request (by max_work); {remedy}", code="too_much_work")
 
 
 def check_name(name: str) -> str:

@@ -1,9 +1,9 @@
-"""Reading a stream's retained samples, and the series computed from them."""
+"""Reading a stream's retained samples, no further than a range needs."""
 
-import asyncio
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from gcvstream.estimation.state import State
 from gcvstream.numerics.arrays import Array
 from gcvstream.store.records import Entry, Head, Mark, Moved, Position
 from gcvstream.store.store import Store
+from gcvstream.streams.compute import claim, compute
+from gcvstream.streams.costs import LOADING_A_SAMPLE
 from gcvstream.streams.draft import PIECE
 from gcvstream.streams.heads import definition_of
 from gcvstream.streams.replay import Replay, samples_after
@@ -51,28 +53,60 @@ class Selection:
         return next((mark.seq for mark in marks if mark.t > self.end), head.position.seq)
 
 
+@dataclass(frozen=True, slots=True)
+class Retention:
+    oldest: float | None
+    """The time of the oldest readable sample, if the stream has had older ones."""
+    exceeded: bool
+    """Whether a read asked for some of those."""
+
+
+class Onward:
+    """The samples from a checkpoint on, which are loaded as they are asked for. `end` is the state after them all."""
+
+    def __init__(
+        self, start: State, end: State, marks: list[Mark], load: Callable[[int, int], Awaitable[Samples]]
+    ) -> None:
+        self._start, self.end, self._load = start, end, load
+        # Places to stop at. All samples up to a mark's time come before it, and the newest is as good as a last mark.
+        self._stops = [*(mark for mark in marks if start.seq <= mark.seq < end.seq), Mark(end.seq, math.inf)]
+        self._samples, self._loaded = start.tail, Mark(start.seq, -math.inf)
+        self.count = len(start.tail) + end.seq - start.seq
+
+    async def through(self, time: float, more: int) -> Span:
+        """Every sample up to a time, and so many after it, if the stream has them."""
+        while True:
+            cut, known = self._samples.t.searchsorted([time, self._loaded.t], "right").tolist()
+            if self._loaded.t == math.inf or (self._loaded.t > time and known >= cut + more):
+                return Span(self._start.settled, self._samples[: cut + more], self.end)
+            least = self._loaded.seq + (cut + more - known if self._loaded.t > time else 0)
+            await self._load_to(next((at for at in self._stops if at.t > time and at.seq >= least), self._stops[-1]))
+
+    async def _load_to(self, stop: Mark) -> None:
+        later = await self._load(self._loaded.seq, stop.seq)
+        self._samples = await compute(
+            LOADING_A_SAMPLE * len(later), lambda: self._samples.followed_by(later).in_time_order()
+        )
+        self._loaded = stop
+
+    def is_whole(self, span: Span) -> bool:
+        return len(span.samples) == self.count
+
+
 class Reader:
     def __init__(self, store: Store, replay: Replay) -> None:
         self._store, self._replay = store, replay
 
-    async def span(self, name: str, selection: Selection, *, with_context: bool = False) -> tuple[Head, Span]:
-        """The samples from a checkpoint before the selection up to the newest, since all bear on it.
-
-        `with_context`, they start early enough for `Span.for_smoothing`.
-        """
-
-        async def read(head: Head, snapshot: bytes | None) -> tuple[Head, Span]:
-            held, marks = await self._replay.at_head(name, head, snapshot), await self._marks(name, head)
-            start = await self._replay.latest_checkpoint(name, head, selection.follows(head, marks))
-            if start is not None and with_context and (context := start.definition.size().context):
-                latest = start.seq - context
-                start = await self._replay.latest_checkpoint(name, head, lambda mark: mark.seq <= latest) or start
-            if start is None:
-                raise DamagedError("the stream's oldest checkpoint is damaged; ask for later samples, or rebuild it")
-            samples = await self._samples_from(name, head, start, head.position.seq)
-            return head, Span(start.settled, samples.in_time_order(), held.state)
-
-        return await self._replay.consistently(name, read)
+    async def onward(self, name: str, head: Head, selection: Selection, *, with_context: bool = False) -> Onward:
+        """From a checkpoint before the selection. `with_context`, that is early enough for `Span.for_smoothing`."""
+        held, marks = await self._replay.at_head(name, head), await self._marks(name, head)
+        start = await self._replay.latest_checkpoint(name, head, selection.follows(head, marks))
+        if start is not None and with_context and (context := start.definition.size().context):
+            latest = start.seq - context
+            start = await self._replay.latest_checkpoint(name, head, lambda mark: mark.seq <= latest) or start
+        if start is None:
+            raise DamagedError("the stream's oldest checkpoint is damaged; ask for later samples, or rebuild it")
+        return Onward(start, held.state, marks, partial(self._log, name, head))
 
     async def samples(self, name: str, selection: Selection) -> tuple[Head, Samples]:
         """The selected samples, in the order in which they were accepted."""
@@ -100,14 +134,23 @@ class Reader:
         oldest = await self._samples_from(name, head, start, marks[0].seq if marks else head.position.seq)
         return float(oldest.t.min()) if len(oldest) else None
 
+    async def retention(self, name: str, head: Head, selection: Selection, found: int) -> Retention:
+        """For a read that has `found` so many samples."""
+        oldest = await self.retained_from(name, head)
+        wants_more = selection.last is None or found < selection.last
+        return Retention(oldest, oldest is not None and selection.start < oldest and wants_more)
+
     async def _marks(self, name: str, head: Head) -> list[Mark]:
         marks = await self._store.marks(name) if head.position.seq >= PIECE else []
         return [mark for mark in marks if head.first <= mark.seq <= head.position.seq]
 
     async def _samples_from(self, name: str, head: Head, start: State | None, stop: int) -> Samples:
         tail, seq = (NO_SAMPLES, head.first) if start is None else (start.tail, start.seq)
-        entries = await self._entries(name, head, seq, stop)
-        return await asyncio.to_thread(lambda: Samples.join([tail, samples_after(seq, entries)]))
+        return Samples.join([tail, await self._log(name, head, seq, stop)])
+
+    async def _log(self, name: str, head: Head, after: int, stop: int) -> Samples:
+        claim(seconds := LOADING_A_SAMPLE * (stop - after))
+        return await compute(seconds, partial(samples_after, after, await self._entries(name, head, after, stop)))
 
     async def _entries(self, name: str, head: Head, after: int, stop: int) -> list[Entry]:
         """The log between two places at which an entry ends."""

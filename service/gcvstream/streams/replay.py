@@ -14,7 +14,8 @@ from gcvstream.store.codec import decode_checkpoint, decode_entries
 from gcvstream.store.records import Entry, Head, Mark, Moved, Position
 from gcvstream.store.store import Store
 from gcvstream.streams.cache import Cache, Held
-from gcvstream.streams.compute import compute, filtering_seconds
+from gcvstream.streams.compute import compute
+from gcvstream.streams.costs import Costs
 from gcvstream.streams.draft import PIECE
 from gcvstream.streams.heads import clock_of, definition_of, estimate_json
 
@@ -163,7 +164,7 @@ class Replay:
         if not entries:
             return state
         count = entries[-1].end - state.seq
-        seconds = filtering_seconds(state.definition.size().bytes, count) + _SECONDS_TO_DECODE_AN_ENTRY * len(entries)
+        seconds = Costs.of(state.definition).advance * count + _SECONDS_TO_DECODE_AN_ENTRY * len(entries)
         return await compute(
             seconds,
             lambda: state.advance(samples_after(state.seq, entries).in_time_order(), clock_of(head)),

@@ -17,6 +17,7 @@ from gcvstream.streams.overview import Overviews
 from gcvstream.streams.reading import Reader
 from gcvstream.streams.replay import Replay, not_found
 from gcvstream.streams.rules import Rules
+from gcvstream.streams.series import SeriesReader
 from gcvstream.streams.summarising import Summariser
 from gcvstream.streams.watching import Watchers
 from gcvstream.streams.writing import Writer
@@ -31,6 +32,7 @@ class Streams:
         summariser = Summariser(store, replay)
         self.writer = Writer(store, self.cache, replay, summariser, limits, rules)
         self.reader = Reader(store, replay)
+        self.series = SeriesReader(replay, self.reader, limits)
         self.definer = Definer(store, self.cache, replay, self.reader, summariser, limits)
         self.overviews = Overviews(store, replay, self.reader, summariser)
         self.watchers = Watchers(store, replay)

@@ -121,7 +121,7 @@ class Writer:
         except Exception as error:
             outcomes = [error] * len(group)
         for waiting, outcome in zip(group, outcomes, strict=True):
-            if isinstance(outcome, UnavailableError) and waiting.request.chain is not None:
+            if isinstance(outcome, UnavailableError | MemoryError) and waiting.request.chain is not None:
                 waiting.request.chain.broken = True
             if waiting.answer.cancelled():
                 continue
@@ -176,9 +176,12 @@ class Writer:
                     raise not_found(name)
                 # Up to `lag` samples were allowed along with the definition.
                 if waiting.count > draft.state.definition.lag:
-                    self._limits.check_work(draft.state.definition, waiting.count, "send it in parts")
+                    t = waiting.request.write.samples.t
+                    self._limits.check_work(draft.state.definition, waiting.count, "send it in parts", t)
                 outcomes.append(_apply(draft, waiting, receipts))
                 exists = True
+            except MemoryError:  # unlike a refusal, it may have left the draft half changed
+                raise
             except Exception as error:
                 outcomes.append(error)
 

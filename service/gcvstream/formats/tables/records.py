@@ -105,10 +105,18 @@ def _parse(data: bytes, max_rows: int | None) -> tuple[Any, list[int]]:
     return entries, [number for number, _ in lines]
 
 
+def without_remarks(document: dict[str, Any]) -> dict[str, Any]:
+    """What the service says beside the columns of a read is none of them."""
+    if "retained_from" not in document:
+        return document
+    return {key: value for key, value in document.items() if key not in ("retained_from", "warnings")}
+
+
 def _entries(document: Any, markers: frozenset[str], max_rows: int | None, notes: list[str]) -> list[Any]:
     """The table's rows, as objects, lists or single values."""
     if isinstance(document, list):
         return document
+    document = without_remarks(document)
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
     for value in (document, *document.values()):
         if isinstance(value, list | dict):
