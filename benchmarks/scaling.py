@@ -1,12 +1,14 @@
 """What a stream costs as it ages, and what streams cost as they multiply."""
 
 import statistics
+from functools import partial
 
 import psutil
 
-from benchmarks.harness import alternate, at_least, at_most, is_quick, report
+from benchmarks.harness import alternate, at_least, at_most, is_quick, report, timed
 from benchmarks.load import drive
 from benchmarks.rig import Rig, open_streams, per_second, port, rig, single_writes
+from benchmarks.signals import noisy_sine
 from gcvstream.store.keys import keys_of
 from tests.support.processes import Server
 from tests.support.stream import Stream
@@ -28,6 +30,25 @@ def long_and_short(server: Server, length: int, rounds: int) -> None:
         rounds, lambda: post_seconds(server, [long], 200), lambda: post_seconds(server, [next(shorts)], 200)
     )
     report(f"A post to a stream of {length:,} samples / to one of 1,000", *times, at_most(1.2))
+
+
+def early_ranges(server: Server, length: int, rounds: int) -> None:
+    """The same thousand samples, read from a long stream and from one that ends soon after them."""
+    y, query = noisy_sine(length)[1].round(4), {"from": length // 500, "to": length // 500 + 1000}
+    for label, definition, routes in (
+        ("", {}, ("smoothed", "history", "samples")),
+        (", auto", {"auto": True}, ("smoothed",)),
+    ):
+        long, short = (Stream(server, f"{name}{label}") for name in ("early in long", "early in short"))
+        for stream, count in ((long, length), (short, length // 100)):
+            stream.define(definition | {"retain": length})
+            for start in range(0, count, 100_000):
+                stream.send({"y": y[start : min(count, start + 100_000)]})
+        for route in routes:
+            reads = [partial(stream.get, route, **query) for stream in (long, short)]
+            assert reads[0]()["t"][0] == reads[1]()["t"][0] == query["from"]
+            title = f"/{route} of an early range{label}, of {length:,} samples / of {length // 100:,}"
+            report(title, *alternate(rounds, *map(timed, reads)), at_most(1.5))
 
 
 def cold_and_warm(bench: Rig, server: Server, streams: int, rounds: int) -> None:
@@ -90,6 +111,7 @@ def main() -> None:
     with rig() as bench:
         server = bench.server()
         long_and_short(server, 5000 if quick else 1_000_000, rounds)
+        early_ranges(server, 2000 if quick else 1_000_000, rounds)
         cold_and_warm(bench, server, 2 if quick else 32, rounds)
         stored_bytes(bench, server, 50 if quick else 25_000)
         many_streams(bench, 10 if quick else 10_000, 64 if quick else 10_000, rounds)
