@@ -15,6 +15,8 @@ from tests.support.proxy import COMMIT, Proxy
 from tests.support.redis_groups import PROMPT, await_replica, is_primary
 
 REDIS_TIMEOUT = 1.5
+# Under writers, a long `auto` stream is replayed up to three times before its rebuild lands.
+_REPLAY_SECONDS = 600
 
 
 class Rig:
@@ -59,10 +61,10 @@ class Rig:
 
         def answer():
             with suppress(httpx.TransportError):
-                reply = self.single.http.request(method, f"/v1/streams{path}", **arguments)
+                reply = self.single.http.request(method, f"/v1/streams{path}", timeout=_REPLAY_SECONDS, **arguments)
                 return reply.status_code != 503 and reply
 
-        return wait_until(answer, f"an answer to {method} {path}")
+        return wait_until(answer, f"an answer to {method} {path}", _REPLAY_SECONDS)
 
     def kill_worker(self):
         """One that has clients. Another must take its place."""
@@ -170,11 +172,11 @@ class Rig:
     def _change(self, method, stream, **arguments):
         def changed():
             self.ledger.note(stream)
-            reply = self.single.http.request(method, f"/v1/streams/{stream}", **arguments)
+            reply = self.single.http.request(method, f"/v1/streams/{stream}", timeout=_REPLAY_SECONDS, **arguments)
             assert reply.status_code in (200, 503), reply.text
             return reply.is_success
 
-        wait_until(changed, f"a {method}")
+        wait_until(changed, f"a {method}", _REPLAY_SECONDS)
         self.ledger.note(stream)
 
     def delete_range(self):

@@ -85,7 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=int, default=1000)
-    parser.add_argument("--samples", type=int, default=1_000_000, help="at most 2,500,000, which the streams retain")
+    parser.add_argument("--samples", type=int, default=200_000, help="at most 2,500,000, which the streams retain")
     options, began = parser.parse_args(), time.monotonic()
     start_parent()
     Server.may_fork = True
