@@ -44,11 +44,32 @@ def unix(*fields):
         "Mon, 25 Mar 2024 18:05:00 GMT",
         "Mon Mar 25 18:05:00 UTC 2024",
         "2024年3月25日 18:05",
+        "2024-03-25 20:05:00 CEST+0200",
+        "2024-03-25 19:05 (CET)",
+        "25/Mar/2024:18:05:00 +0000",
+        "2024:03:25 18:05:00",
+        "2024_03_25_18_05_00",
+        "2024-03-25-18-05-00",
+        "20240325:1805",
+        "2024-03-25 1805",
+        "18:05:00 25.03.2024",
+        "25 de marzo de 2024 18h05",
+        "25.03.2024 18:05 Uhr",
+        "25.03.2024 18:05 - 25.03.2024 19:05",
     ],
 )
 def test_a_date_is_read_in_any_usual_spelling(cell):
     reading = read([cell])
     assert (reading.write.samples.t.tolist(), reading.write.dated) == ([unix(2024, 3, 25, 18, 5)], True)
+
+
+@pytest.mark.parametrize("cell", ["2024-04", "2024M04", "04/2024", "202404", "2024Q2", "Q2 2024", "2024-04-01T00"])
+def test_a_period_stands_for_its_start(cell):
+    assert times([cell], "date") == [unix(2024, 4, 1)]
+
+
+def test_durations_may_count_days():
+    assert times(["0 days 00:00:01", "0 days 23:00:00", "2 days 00:00:00.5"]) == [1, 82_800, 172_800.5]
 
 
 def test_twelve_am_is_midnight_and_so_is_24():

@@ -139,7 +139,7 @@ def test_a_single_column_has_no_times(data):
         (CLEAN.replace("-3.5", '"3,5"'), "line 3, .*decimal point"),
         (CLEAN.replace("1234.5", "1,234.5"), "line 4 has 3 cells"),
         (CLEAN.replace(".", ",").replace("4,7", "4,0,7,0"), "4 cells|several columns"),
-        (CLEAN + "5", "line 6 has 1 cell"),
+        (CLEAN + "5\n6\n", "line 6 has 1 cell"),
         (CLEAN.replace("2.5,", "Total,1\n2.5,"), "line 4, .*'Total'"),
         (CLEAN.replace("-3.5", '"-3.5'), "line 3 opens a quote"),
         ('time,v,note\n1,2,"\n2,3,x\n3,4,"\n4,5,y\n', "line 2 opens a quote"),
@@ -148,18 +148,18 @@ def test_a_single_column_has_no_times(data):
         ("t,y,w\n1,2,1\n2,3,0\n", "line 3, column 'w'.*positive weight"),
         ("t,y,C_1,C_2\n1,2,1,0\n2,3,,1\n", "line 3, column 'C_1'"),
         ('{"time":1,"v":2}\n\n{"time":2,"v":true}\n{"time":3,"v":2}', "line 3, .*'True'"),
-        ('{"time":1,"v":2}\n{"time":2,', "line 2 is not JSON"),
+        ('{"time":1,"v":2}\n{"time":2,\n{"time":3,"v":2}', "line 2 is not JSON"),
         ('{"time":[1,2],"v":[1]}', "differ in length"),
         ("[" * 5000, "JSON cannot be read"),
         ("time,v\n1,2\nsensor restarted\n2,3\n", "line 3 has 1 cell"),
         ("time\ta\tnote\n1\t2\n2\t\tx\n3\toops\n4\t\ty\n5\t6\n6\t7\n", "line 4, column 'a'"),
         ("v,time\n5,1\n#####,2\n6,3\n", "line 3, .*'#####'"),
         ("note,v\na,<0.1\nb,6\nc,7\n", "line 2, .*'<0.1'"),
-        ("time,v\n1,2 s\n2,900 ms\n", "line 3, "),
+        ("time,v\n1,2 s\n2,900 mV\n", "line 3, "),
         ("", "empty"),
         ("time,temp\n", "no rows of data"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x01\x02\x03\x04", "binary"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .*Excel"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "workbook is damaged"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip file is damaged"),
     ],
 )
@@ -220,11 +220,6 @@ def test_u_and_w_are_taken_only_beside_y():
 def test_a_temperature_called_t_is_not_the_time():
     assert columns("date,t\n1970-01-01,5\n1970-01-02,6\n") == ([0, 86400], [5, 6])
     assert np.isnan(columns("T,RH\n5,1\n4,2\n6,3\n", value="RH")[0]).all()
-
-
-def test_a_month_beside_its_year_is_not_the_time():
-    rows = "".join(f"{2000 + k // 12},{k % 12 + 1},5\n" for k in range(36))
-    assert np.isnan(columns("year,month,v\n" + rows, value="v")[0]).all()
 
 
 def test_a_printed_frame_has_no_name_over_its_dates():

@@ -11,7 +11,7 @@ from gcvstream.api.problems import documented_problems, problem, problem_of
 from gcvstream.errors import GcvError, TooLargeError, quote
 from gcvstream.estimation.write import Write
 from gcvstream.formats.line_protocol import parse_lines
-from gcvstream.formats.tables.decoding import gunzip
+from gcvstream.formats.tables.archives import gunzip
 from gcvstream.streams.draft import Outcome
 from gcvstream.streams.fan_in import store_batch
 from gcvstream.streams.limits import Limits

@@ -15,7 +15,7 @@ from starlette.requests import HTTPConnection, Request
 
 from gcvstream.contract.spec import unknown_field
 from gcvstream.errors import FormatError, InvalidError, TooLargeError, quote
-from gcvstream.formats.tables.decoding import gunzip
+from gcvstream.formats.tables.archives import gunzip
 from gcvstream.streams.limits import check_name
 from gcvstream.streams.service import Streams
 from gcvstream.streams.workshop import Job

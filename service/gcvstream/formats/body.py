@@ -10,7 +10,7 @@ from gcvstream.contract.spec import unknown_field
 from gcvstream.errors import FormatError, SampleError, TooLargeError, quote
 from gcvstream.estimation.write import EXTRA_AXES, Write, make_write
 from gcvstream.formats.tables import ReadOptions, read_table
-from gcvstream.formats.tables.decoding import gunzip
+from gcvstream.formats.tables.archives import gunzip
 from gcvstream.formats.tables.records import without_remarks
 
 FIELDS = ("t", "y", *EXTRA_AXES)

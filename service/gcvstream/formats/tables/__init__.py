@@ -1,7 +1,9 @@
-"""The one reader of tables: CSV and its kin, JSON, JSON Lines and xlsx, as people really save them.
+"""The one reader of tables, as people and instruments really save them.
 
-A file is decoded (`decoding`), split into rows (`dialect`, `records`, `workbook`) and searched for its table
-(`header`). Then columns get their roles (`choice`, `sensors`) and are read (`numbers`, `times`).
+`opening` unpacks a file and hands it to its format: `dialect` and `logs` for text, `records` and `nesting` for
+JSON, `workbook`, `parquet` or `tracks`. `header` and `headings` find the table and its names, and `rows` its end.
+Then columns get their roles (`choice`, `timing`, `pace`, `sensors`), and `reading` reads them (`numbers`, `times`)
+and names what looks wrong (`doubts`).
 """
 
 from gcvstream.formats.tables.options import AmbiguityError, ReadOptions

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gcvstream.errors import InvalidError, quote
 from gcvstream.formats.tables.cells import Cells
 from gcvstream.formats.tables.options import AmbiguityError, setting
-from gcvstream.formats.tables.shapes import Shape, blank_digits, shape_of
+from gcvstream.formats.tables.shapes import Shape, blank_digits, shape_of, zone_hours
 from gcvstream.numerics.arrays import Array
 
 Integers: TypeAlias = NDArray[np.int64]
@@ -30,14 +30,6 @@ _CENTURY_PIVOT = 69
 _MOST_SHAPES = 10_000
 _BLOCK = 65_536
 _WRITE_ITS_PATTERN = f"give its pattern with {setting('date_format', '%d/%m/%Y %H:%M')}"
-
-# Hours east of UTC. CST, IST and BST are left out, since each names several zones.
-_ZONE_HOURS = (
-    dict.fromkeys(("z", "utc", "gmt", "wet"), 0)
-    | {"west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9}
-    | {"awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "hst": -10, "akst": -9, "akdt": -8}
-    | {"pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "est": -5, "edt": -4}
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +48,7 @@ def read_dates(cells: Cells, order: str | None, *, zone_known: bool, notes: list
     has_date = groups[0][0].has_date
     fields: _Fields = defaultdict(lambda: np.zeros(len(cells), np.int32))
     offset = np.full(len(cells), np.nan)
+    hours = zone_hours({shape.zone for shape, _ in groups if shape.zone})
     for shape, rows in groups:
         if shape.has_date != has_date:
             raise cells.error(rows[0], f"has {'no' if has_date else 'a'} date, unlike the cells above it")
@@ -63,14 +56,15 @@ def read_dates(cells: Cells, order: str | None, *, zone_known: bool, notes: list
             _read_fields(cells, shape, rows[start : start + _BLOCK], fields)
         if shape.sign:
             offset[rows] = shape.sign * (fields["zone_hour"][rows] * 3600 + fields["zone_minute"][rows] * 60)
-        elif shape.zone in _ZONE_HOURS:
-            offset[rows] = _ZONE_HOURS[shape.zone] * 3600
+        elif shape.zone in hours:
+            offset[rows] = hours[shape.zone] * 3600
         elif shape.zone and not zone_known:
             name = setting("timezone", "Europe/London")
             raise cells.error(rows[0], f"does not tell its zone for certain; name it with {name}")
 
     seconds = fields["hour"].astype(np.int64) * 3600 + fields["minute"] * 60 + fields["second"]
     wrong = (fields["minute"] > 59) | (fields["second"] > 60) | (np.abs(offset) >= DAY)
+    seconds += fields["days"].astype(np.int64) * DAY
     for row in np.flatnonzero(wrong | (has_date & (seconds > DAY)))[:1]:
         raise cells.error(row, "is no time of day")
     if has_date:
@@ -134,6 +128,8 @@ def _read_fields(cells: Cells, shape: Shape, rows: NDArray[np.intp], fields: _Fi
         fields["short_year"][rows] = 1
     if shape.month:
         fields["month"][rows] = shape.month
+    if "quarter" in shape.spans:
+        fields["month"][rows] = 3 * fields["quarter"][rows] - 2
     if "day" not in shape.spans:
         fields["day"][rows] = 1
     if shape.half:
@@ -180,7 +176,16 @@ def _days(fields: _Fields, order: str) -> tuple[Integers, NDArray[np.bool_]]:
     year, month, day = (
         np.where(fields["unordered"], written[name[0]], fields[name]) for name in ("year", "month", "day")
     )
-    year = year + fields["short_year"] * np.where(year < _CENTURY_PIVOT, 2000, 1900)
+    return calendar_days(full_years(year, fields["short_year"] > 0), month, day)
+
+
+def full_years(year: Integers, is_short: NDArray[np.bool_]) -> Integers:
+    """Years of two digits with their century."""
+    return year + is_short * np.where(year < _CENTURY_PIVOT, 2000, 1900)
+
+
+def calendar_days(year: Integers, month: Integers, day: Integers) -> tuple[Integers, NDArray[np.bool_]]:
+    """Days since 1970, and which of the dates exist."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]").astype(np.int64) + day - 1
     next_month = (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)

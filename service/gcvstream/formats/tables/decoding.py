@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import codecs
-import gzip
-import io
 import re
-import zlib
 
-from gcvstream.errors import FormatError, InvalidError, TooLargeError, quote
+from gcvstream.errors import FormatError, InvalidError, quote
 from gcvstream.formats.tables.options import setting
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -21,8 +18,9 @@ _MARKS = (
 # Python knows these as text encodings, but no file is saved in them, and some take quadratic time.
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PAR1\x15": "a Parquet file",
+    b"\x1f\x8b": "a gzip file within an archive",
+    b"MATLAB 5": "a MATLAB file",
+    b"SQLite format": "an SQLite database",
     b"%PDF-": "a PDF file",
     b"\x89HDF": "an HDF5 file",
 }
@@ -32,30 +30,11 @@ _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 _LEGACY = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp932", "gb18030", "big5", "cp949"]
 
 
-def gunzip(data: bytes, max_bytes: int | None) -> bytes:
-    """The content of a gzip file; any other file as it is."""
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            content = file.read(-1 if max_bytes is None else max_bytes + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise FormatError(f"the gzip file is damaged or cut short: {error}") from None
-    check_expansion(len(content), max_bytes)
-    return content
-
-
-def check_expansion(size: int, max_bytes: int | None) -> None:
-    """Refuse an archive that holds more than the limit."""
-    if max_bytes is not None and size > max_bytes:
-        raise TooLargeError(f"the file expands to more than the limit of {max_bytes:,} bytes; send it in parts")
-
-
 def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """UTF-8 without a mark, and with every line ending in a line feed alone."""
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise FormatError(f"this is {kind}; save it as CSV or as plain xlsx")
+            raise FormatError(f"this is {kind}; save it as CSV")
     encoding = encoding or _wide_encoding(data)
     if encoding:
         data = _recoded(data, encoding)
@@ -69,7 +48,7 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := data.find(b"\x00")) >= 0:
         line = data.count(b"\n", 0, zero) + 1
-        raise FormatError(f"line {line} holds binary data; only text tables and xlsx can be read")
+        raise FormatError(f"line {line} holds binary data, so this is no table in a format that can be read")
     return data
 
 

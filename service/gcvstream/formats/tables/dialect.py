@@ -11,33 +11,27 @@ from itertools import dropwhile, islice, takewhile
 import numpy as np
 
 from gcvstream.errors import FormatError
+from gcvstream.formats.tables.columns import kind_of
 from gcvstream.formats.tables.header import find_table
+from gcvstream.formats.tables.logs import log_table
 from gcvstream.formats.tables.numbers import is_number
 from gcvstream.formats.tables.options import ReadOptions
-from gcvstream.formats.tables.table import (
-    HEAD_ROWS,
-    MOST_COLUMNS,
-    Row,
-    Table,
-    check_rows,
-    is_comment,
-    is_filler,
-    kind_of,
-)
+from gcvstream.formats.tables.table import HEAD_ROWS, MOST_COLUMNS, Row, Table, check_rows, is_comment, is_filler
 
 # In order of preference: a comma is the likeliest to be part of a cell.
 _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED = re.compile(rb'"?sep=([^\n"])"?[,;\t]*\n', re.IGNORECASE)
 _COMMENT_WITH_QUOTE = re.compile(rb'^(?:#|//|%)[^\n"]*+"[^\n]*+', re.MULTILINE)
 _WORD = re.compile(r'"([^"]*+)"|(\S+(?: [AaPp][Mm]\b)?)')
+# Cells with decimal points, parted by commas, in a row that a semicolon ends.
+_ENDED_ROW = re.compile(rb",[^\n,.]*+\.[0-9]++;\n")
+_INNER_SEMICOLON = re.compile(rb";[^\n]")
 _SAMPLE_BYTES = 1 << 20
 _SAMPLE_LINES = 40
 _SAMPLE_LINE_LENGTH = 2000
 
 
-def delimited_table(
-    data: bytes, options: ReadOptions, markers: frozenset[str], max_rows: int | None, notes: list[str]
-) -> Table:
+def delimited_table(data: bytes, options: ReadOptions, max_rows: int | None, notes: list[str]) -> Table:
     """The table in UTF-8 text whose lines end in a line feed."""
     _check_length(data, max_rows)
     separator = options.separator
@@ -46,9 +40,14 @@ def delimited_table(
         separator = declared[1].decode() if separator is None else separator
     if b"#" in data or b"%" in data or b"//" in data:
         data = _COMMENT_WITH_QUOTE.sub(_without_stray_quote, data)
+    if separator is None and _ENDED_ROW.search(data, 0, _SAMPLE_BYTES) and not _INNER_SEMICOLON.search(data):
+        data = data.replace(b";\n", b"\n").removesuffix(b";")
     if separator is None:
-        separator = _find_separator(data, options, markers)
-    return find_table(lambda: _rows(data, separator), options, markers, notes, separator=separator)
+        if options.header is None and (log := log_table(data, options, notes)):
+            return log
+        separator = _find_separator(data, options, options.markers)
+    texts = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")[:-1] if separator == " " else []
+    return find_table(lambda: _rows(data, separator), options, notes, separator=separator, texts=texts)
 
 
 def _check_length(data: bytes, max_rows: int | None) -> None:
@@ -92,6 +91,10 @@ def _rows(data: bytes, separator: str) -> Iterator[Row]:
                 number = reader.line_num + 1
             return
         except csv.Error as error:
+            if len(record) == 1 and not record[0].endswith("\n") and record[0].count('"') % 2 and number > 1:
+                # The file stops inside a quoted cell, which is lost.
+                yield number, _split(record[0], separator)[:-1] or record
+                return
             if len(record) != 1 or record[0].count('"') % 2:
                 too_long = "limit" in str(error) and len(record) < 2
                 cause = "holds a cell too long to be read" if too_long else "opens a quote that is not closed"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from gcvstream.errors import quote
 from gcvstream.estimation.write import LARGEST
 from gcvstream.formats.tables.cells import MISSING, Cells
-from gcvstream.formats.tables.names import is_unit
 from gcvstream.formats.tables.options import AmbiguityError, setting
+from gcvstream.formats.tables.units import common_unit, unit_of
 from gcvstream.numerics.arrays import Array
 
 _SPACERS = " \u00a0\u202f\u2009'’"
@@ -35,7 +35,6 @@ _TO_PLAIN = {
 _PLAIN_COLUMN = {mark: re.compile(rf"[-+0-9eE{mark}]*+") for mark in ".,"}
 # 1.234 or 1,234: a little over one, or a little over a thousand.
 _EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_NUMBER_AND_UNIT = re.compile(r"[-+−]?[\d.,]++\s*+((?:[°%]|[^\W\d_])\S{0,7})")
 _HUNDREDS = re.compile(r"[-+−]?\d{3}")
 
 
@@ -61,18 +60,33 @@ def shown_mark(texts: Iterable[str]) -> str | None:
     return "." if votes > 0 else "," if votes < 0 else None
 
 
-def exact_text(number: float, decimal: str | None) -> str:
-    """A number from a typed file as text that can be read in one way only."""
-    text = repr(number).removesuffix(".0")
+def cell_text(value: object, decimal: str | None) -> str:
+    """A value from a typed file as text. A number can then be read in one way only."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    text = repr(value).removesuffix(".0")
     return (text + "0" if _EITHER.fullmatch(text) else text).replace(".", decimal or ".")
+
+
+def rough_numbers(texts: Sequence[str]) -> Array:
+    """Numbers good enough to show a column's course, with NaN for any cell that is none."""
+    numbers = _plain(texts, ".")
+    if numbers is None:
+        bare = [text.removesuffix(unit_of(text)).rstrip() for text in texts]
+        mark = shown_mark(bare) or "."
+        numbers = np.array([_number(text, mark) for text in bare])
+    return np.where(np.abs(numbers) <= LARGEST, numbers, np.nan)
 
 
 def read_numbers(cells: Cells, style: NumberStyle, notes: list[str]) -> Array:
     """The column as floats, with NaN for what is missing."""
     present = ~cells.missing(style.markers)
-    given = _without_unit(cells.keep(present), notes)
+    given, sizes = _without_units(cells.keep(present), notes)
     joined = "".join(given.texts)
-    mark = style.decimal or _decimal_mark(given, joined, style, notes)
+    # 1.082 kW beside 978 W is no thousand.
+    mark = style.decimal or _decimal_mark(
+        given if sizes is None else given.keep(sizes == sizes.max()), joined, style, notes
+    )
     if mark == "," and ("," in joined or "." in joined):
         notes.append(f"{quote(cells.name)} was read with a decimal comma.")
 
@@ -83,6 +97,9 @@ def read_numbers(cells: Cells, style: NumberStyle, notes: list[str]) -> Array:
         raise given.error(row, _complaint(given.texts[row], mark))
     # A marker such as -200 also stands for -200.0.
     values[np.isin(values, [_number(marker, each) for marker in style.markers for each in {mark, "."}])] = np.nan
+    if sizes is not None:
+        with np.errstate(over="ignore"):
+            values = np.where(sizes < 1, values / np.rint(1 / np.minimum(sizes, 1)), values * sizes)
     for row in np.flatnonzero(np.abs(values) > LARGEST)[:1]:
         raise given.error(row, f"is beyond the limit of {LARGEST:g}; {_if_missing(given.texts[row])}")
 
@@ -91,17 +108,25 @@ def read_numbers(cells: Cells, style: NumberStyle, notes: list[str]) -> Array:
     return numbers
 
 
-def _without_unit(cells: Cells, notes: list[str]) -> Cells:
-    """Drop a unit that every cell ends in. Units that differ, as kB and MB do, stay and are refused."""
-    first = _NUMBER_AND_UNIT.fullmatch(cells.texts[0]) if len(cells) else None
-    if not first or not is_unit(first[1]):
-        return cells
-    unit = first[1]
-    for row, text in enumerate(cells.texts):
-        if not text.endswith(unit):
-            raise cells.error(row, f"is not a number in {quote(unit)}, as the cells above it are")
-    notes.append(f"The unit {quote(unit)} was dropped from {quote(cells.name)}.")
-    return replace(cells, texts=[text.removesuffix(unit).rstrip() for text in cells.texts])
+def _without_units(cells: Cells, notes: list[str]) -> tuple[Cells, Array | None]:
+    """Drop the unit that every cell ends in. Where its prefix changes, also the size of each cell's unit."""
+    # A zero needs no unit.
+    if not (first := unit_of(next((text for text in cells.texts if text != "0"), ""))):
+        return cells, None
+    units = [unit_of(text) or (first if text == "0" else "") for text in cells.texts]
+    bare = replace(
+        cells, texts=[text.removesuffix(unit).rstrip() for text, unit in zip(cells.texts, units, strict=True)]
+    )
+    distinct = list(dict.fromkeys(units))
+    if distinct == [first]:
+        notes.append(f"The unit {quote(first)} was dropped from {quote(cells.name)}.")
+        return bare, None
+    if not (common := common_unit(distinct)):
+        stray = next(unit for count, unit in enumerate(distinct, 1) if not common_unit(distinct[:count]))
+        raise cells.error(units.index(stray), f"is not a number in {quote(first)}, as the cells above it are")
+    base, sizes = common
+    notes.append(f"{quote(cells.name)} was converted to {base} from units that change.")
+    return bare, np.array([sizes[unit] for unit in units])
 
 
 def _decimal_mark(cells: Cells, joined: str, style: NumberStyle, notes: list[str]) -> str:
@@ -130,7 +155,7 @@ def _decimal_mark(cells: Cells, joined: str, style: NumberStyle, notes: list[str
     raise AmbiguityError(f"{cause}, so decimals may follow a comma or a point", "decimal", ["comma", "point"])
 
 
-def _plain(texts: list[str], mark: str) -> Array | None:
+def _plain(texts: Sequence[str], mark: str) -> Array | None:
     """The quick way, for a column of nothing but digits, signs, exponents and the decimal mark."""
     plain = texts if mark == "." else (text.replace(",", ".") for text in texts)
     try:

@@ -15,14 +15,14 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 # A message that lists more than this is no longer read.
 _MOST_LISTED = 12
 # Beyond any instrument, and far from where times would overflow.
-_PACE_RANGE = (1e-18, 1e18)
+PACE_RANGE = (1e-18, 1e18)
 
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
     """Each field is a command-line option and a query parameter. The reader works out what is left unset.
 
-    A column is given by its name, the start of its name, or its number from 1.
+    A column is given by its name, the start of its name, words of its heading, or its number from 1.
     """
 
     time: str | None = None  # a column, two joined as Date+Time, or "none"
@@ -37,7 +37,7 @@ class ReadOptions:
     delimiter: str | None = None  # a key of DELIMITERS, or one character
     header: int | None = None  # the line that holds the names; 0 for none
     encoding: str | None = None
-    sheet: str | None = None  # a name, or a number from 1
+    sheet: str | None = None  # of a workbook, a file of an archive or a series in JSON: a name, or a number from 1
     rate: float | None = None  # samples a second, where the file counts rows or frames
     dt: float | None = None  # the time from one row or frame to the next
 
@@ -58,8 +58,8 @@ class ReadOptions:
         if self.rate is not None and self.dt is not None:
             raise InvalidError("rate and dt say the same thing; give one of them")
         for name, number in (("rate", self.rate), ("dt", self.dt)):
-            if number is not None and not _PACE_RANGE[0] <= number <= _PACE_RANGE[1]:
-                low, high = _PACE_RANGE
+            if number is not None and not PACE_RANGE[0] <= number <= PACE_RANGE[1]:
+                low, high = PACE_RANGE
                 raise InvalidError(f"{name} must be a positive number, from {low:g} to {high:g}, not {number:g}")
 
     @property
@@ -86,6 +86,12 @@ class AmbiguityError(FormatError):
         self.option, self.choices = option, tuple(choices)
 
 
+class Doubt(str):
+    """A note that doubts the result, and so must be shown even to those who asked for quiet."""
+
+    __slots__ = ()
+
+
 def setting(option: str, example: str) -> str:
     """An option as it is written on the command line and in a URL."""
     shown = example if re.fullmatch(r"[\w.+=/:-]{1,60}", example) else quote(example)
@@ -97,6 +103,15 @@ def listing(names: Iterable[str]) -> str:
     every = list(names)
     more = len(every) - _MOST_LISTED
     return ", ".join(map(quote, every[:_MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")
+
+
+def named_choice(names: list[str], wanted: str, what: str, holder: str) -> str:
+    """The sheet or file with this name, in any letter case, or with this number from 1."""
+    by_number = {str(number): name for number, name in enumerate(names, 1)}
+    by_name = {name.lower(): name for name in names}
+    if name := by_name.get(wanted.lower()) or by_number.get(wanted):
+        return name
+    raise FormatError(f"there is no {what} {quote(wanted)}; the {holder} has {listing(names)}")
 
 
 def counted(count: int, noun: str) -> str:

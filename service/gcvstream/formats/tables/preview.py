@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gcvstream.errors import FormatError
-from gcvstream.formats.tables.choice import Choice, Wanted, handles
+from gcvstream.formats.tables.choice import Choice, Wanted
+from gcvstream.formats.tables.columns import Kind, handles
 from gcvstream.formats.tables.opening import open_table
 from gcvstream.formats.tables.options import AmbiguityError, ReadOptions
 from gcvstream.formats.tables.reading import read_series
+from gcvstream.formats.tables.rows import DataRows
 from gcvstream.formats.tables.sensors import names_sensors
-from gcvstream.formats.tables.table import Kind, Table
+from gcvstream.formats.tables.table import Table
 
 _PREVIEW_CELLS = 5
 
@@ -68,11 +70,11 @@ def preview_table(
     except FormatError as error:
         if table is None and not isinstance(error, AmbiguityError):
             raise
-        failure, rows = error, table.count_rows() if table else 0
+        failure, rows = error, DataRows(table, options, []).count() if table else 0
 
     columns = table.columns if table else []
     handle = dict(enumerate(handles(columns, columns), 1))
-    roles = {"time": choice.time, **{role: [column] for role, column in choice.first_roles().items()}}
+    roles = {"time": choice.timing.columns, **{role: [column] for role, column in choice.first_roles().items()}}
     doubt = failure if isinstance(failure, AmbiguityError) else None
     sensors = [handle[column.number] for column in columns if names_sensors(column) and len(set(column.head)) > 1]
     if doubt and doubt.option == "where":

@@ -13,14 +13,18 @@ from gcvstream.contract.samples import Samples
 from gcvstream.errors import FormatError, InvalidError, quote
 from gcvstream.estimation.write import WEIGHT_RANGE, Write
 from gcvstream.formats.tables.cells import MISSING, Cells
-from gcvstream.formats.tables.choice import Choice, Wanted, handles, is_y
+from gcvstream.formats.tables.choice import Choice, Wanted, is_y
+from gcvstream.formats.tables.columns import Column, handles
+from gcvstream.formats.tables.doubts import note_codes, without_restarts
 from gcvstream.formats.tables.numbers import NumberStyle, read_numbers, shown_mark
 from gcvstream.formats.tables.opening import open_table
-from gcvstream.formats.tables.options import ReadOptions, counted, listing
+from gcvstream.formats.tables.options import Doubt, ReadOptions, counted, listing, setting
+from gcvstream.formats.tables.rows import DataRows
 from gcvstream.formats.tables.sensors import check_one_sensor, label_columns, rows_by_label, rows_where
-from gcvstream.formats.tables.shapes import with_colons
-from gcvstream.formats.tables.table import Column, Table
-from gcvstream.formats.tables.times import in_zone, read_times
+from gcvstream.formats.tables.table import Table
+from gcvstream.formats.tables.times import Times, in_zone, read_times, recent_unix_form, with_offsets
+from gcvstream.formats.tables.timing import Timing
+from gcvstream.formats.tables.zones import named_zone, zone_in_header, zones_in_column
 from gcvstream.numerics.arrays import Array
 
 
@@ -76,11 +80,12 @@ def read_series(
     """Fill `choice`, and read the series that it names."""
     shown = shown_mark(cell for column in table.columns if column.kind == "number" for cell in column.head)
     style = NumberStyle(options.markers, options.decimal_mark, shown, table.separator)
-    choice.fill(table.columns, options, style)
+    choice.fill(table, options, notes)
 
-    skipped: Counter[str] = Counter()
+    data_rows = DataRows(table, options, notes)
     labels = label_columns(choice.free(table.columns))
-    cells = table.take(choice.used(), labels, skipped, max_rows)
+    cells = data_rows.take(choice.used(), labels, max_rows)
+    skipped = data_rows.skipped
     for column, text in choice.where:
         keep = rows_where(cells[column.number], text)
         skipped[f"with another {quote(column.label)}"] += int((~keep).sum())
@@ -127,47 +132,54 @@ def _read_rows(
     if not count:
         raise FormatError("the table has no rows of data")
 
-    timing: list[str] = []
-    clock = _time_cells(cells, choice.time)
-    numeric = len(choice.time) == 1 and choice.time[0].kind == "number"
-    times = read_times(clock, numeric, options, style, timing) if clock else None
+    timing, timed = choice.timing, list[str]()
+    times = _times(table, cells, timing, options, style, timed)
     for column in labels:
         check_one_sensor(column, cells[column.number], handles([column], table.columns)[0], times.t if times else None)
-    t = np.full(count, np.nan)
-    if times and clock:
-        heading = " ".join(f"{column.name} {column.unit}" for column in choice.time)
-        t = in_zone(times, clock, heading, options.timezone, timing)
-
-    def paced(counts: Array) -> Array:
-        return counts * (options.dt or 1.0) / (options.rate or 1.0)
-
-    if options.rate or options.dt:
-        t = paced(t if times else np.arange(count, dtype=np.float64))
-    time_of_rows = paced if (options.rate or options.dt) and not times else None
-    lines = cells[choice.values[0].number].lines[:: -1 if times and times.newest_first else 1]
+    order = np.arange(count)[:: -1 if times and times.newest_first else 1]
+    t = times.t[order] if times else np.full(count, np.nan)
+    if times and not any(text == "*" for _, text in choice.where):
+        is_calendar = times.dated or bool(recent_unix_form(t))
+        t = without_restarts(t, cells[timing.columns[0].number], order, is_calendar, timed)
+    if timing.pace:
+        t = timing.pace.times(t - timing.first_frame if times else order.astype(np.float64))
+    elif not times and not options.time:
+        timed.append(f"The rows were counted, so slopes are per row; {setting('rate', 'HZ')} or --dt gives them times.")
+    if order[0]:
+        timed.append("The newest row came first, so the order was reversed.")
+    if (repeats := int((np.diff(t) == 0).sum())) > count / 2:
+        timed.append(f"{counted(repeats, 'row')} repeat the time of the row before; is a part of the time elsewhere?")
 
     for value in choice.values:
-        roles = choice.roles(value)
-        notes = [*opening, _describe(choice.time, roles), *timing]
-        y = read_numbers(cells[value.number], style, notes)
-        samples = Samples(t, y, _extras(cells, roles, choice, style, notes))
-        if times and times.newest_first:
-            samples = samples[::-1].copy()
-            notes.append("The newest row came first, so the order was reversed.")
-        if (repeats := int((np.diff(samples.t) == 0).sum())) > count / 2:
-            notes.append(
-                f"{counted(repeats, 'row')} repeat the time of the row before; is a part of the time elsewhere?"
-            )
-        notes.append(_tally(samples, skipped))
-        write = Write(samples, dated=bool(times and times.dated))
-        reading = Reading(write, tuple(notes), skipped.total(), value.label, clock.name if clock else None)
-        yield replace(reading, lines=lines, time_of_rows=time_of_rows)
+        roles, own = choice.roles(value), cells[value.number]
+        notes = [*opening, _describe(timing, roles)]
+        y = read_numbers(own, style, notes)
+        note_codes(y, own, notes)
+        extras = _extras(cells, roles, choice, style, notes)
+        if "u" in extras:
+            note_codes(extras["u"], cells[roles["input"].number], notes)
+        given = ~own.missing(frozenset([""]))[order] if table.is_sparse else np.ones(count, np.bool_)
+        rows = order[given]
+        samples = Samples(t[given], y[rows], {name: column[rows] for name, column in extras.items()})
+        left_out = skipped + Counter({"without this label": count - len(rows)})
+        notes += [*timed, _tally(samples, left_out)]
+        yield Reading(
+            Write(samples, dated=bool(times and times.dated and not timing.pace)),
+            tuple(map(str, notes)),
+            left_out.total(),
+            value.label,
+            "+".join(column.label for column in timing.columns) or None,
+            tuple(str(note) for note in notes if isinstance(note, Doubt)),
+            own.lines[rows],
+            timing.pace.times if timing.pace and not times else None,
+        )
 
 
 def _timed_rows(cells: dict[int, Cells], choice: Choice, style: NumberStyle, skipped: Counter[str]) -> dict[int, Cells]:
     """Without the rows that have neither a time nor a value."""
+    time = choice.timing.columns
     # A user's marker such as 0 or -1 speaks of values, and may well be a time.
-    if not choice.time or not (timeless := (stamps := cells[choice.time[0].number]).missing(MISSING)).any():
+    if not time or not (timeless := (stamps := cells[time[0].number]).missing(MISSING)).any():
         return cells
     for values in (cells[column.number] for column in choice.values):
         for row in np.flatnonzero(timeless & ~values.missing(style.markers))[:1]:
@@ -176,16 +188,28 @@ def _timed_rows(cells: dict[int, Cells], choice: Choice, style: NumberStyle, ski
     return {number: each.keep(~timeless) for number, each in cells.items()}
 
 
-def _time_cells(cells: dict[int, Cells], columns: tuple[Column, ...]) -> Cells | None:
-    parts = [cells[column.number] for column in columns]
-    if len(parts) == 1 and columns[0].kind == "clock":
-        return replace(parts[0], texts=list(map(with_colons, parts[0].texts)))
-    if len(parts) < 2:
-        return parts[0] if parts else None
-    date, clock = parts
-    # A spreadsheet may print a bare date with the midnight that it stands for.
-    texts = [f"{day.removesuffix(' 00:00:00')} {time}" for day, time in zip(date.texts, clock.texts, strict=True)]
-    return replace(date, name=f"{date.name}+{clock.name}", texts=texts)
+def _times(
+    table: Table, cells: dict[int, Cells], timing: Timing, options: ReadOptions, style: NumberStyle, notes: list[str]
+) -> Times | None:
+    """The times in the file's order, and in UTC if they are dates."""
+    if not timing.parts:
+        return None
+    first = timing.columns[0]
+    parts = {part: cells[column.number] for part, column in timing.parts.items()}
+    if timing.pace and first.kind != "number":
+        raise InvalidError(f"rate and dt scale a count, but {quote(first.label)} holds none; leave out time")
+    times = read_times(
+        parts, first.kind, replace(options, date_format="number") if timing.pace else options, style, notes
+    )
+    zone = named_zone(options.timezone) if options.timezone else None
+    if timing.zone and times.lacks_zone:
+        offset, named = zones_in_column(cells[timing.zone.number], zone is not None)
+        times, zone = with_offsets(times, offset), zone or named
+        notes.append(f"The zone is in {quote(timing.zone.label)}.")
+    if not times.lacks_zone:
+        return times
+    zone = zone or zone_in_header(" ".join(f"{each.name} {each.unit}" for each in timing.columns), table.details)
+    return Times(in_zone(times, cells[first.number], zone, notes), True)
 
 
 def _extras(
@@ -209,13 +233,24 @@ def _extras(
     return extras
 
 
-def _describe(columns: tuple[Column, ...], roles: dict[str, Column]) -> str:
+def _describe(timing: Timing, roles: dict[str, Column]) -> str:
     def name(column: Column) -> str:
         return quote(column.name) if column.name else f"column {column.number}"
 
     parts = [f"the {role} is {name(column)}" for role, column in roles.items()]
-    time = " with ".join(map(name, columns))
-    return ", ".join([f"The time is {time}" if time else "There is no time column", *parts]) + "."
+    time = " with ".join(map(name, timing.columns))
+    if pace := timing.pace:
+        source = f", as the file says ({quote(pace.source)})" if pace.source else ""
+        time = f"{time or 'the count of rows'} in steps of {pace.step:g}{source}"
+    return (
+        ", ".join(
+            [
+                f"The time is {time}" if time else "There is no time column",
+                *parts,
+            ]
+        )
+        + "."
+    )
 
 
 def _tally(samples: Samples, skipped: Counter[str]) -> str:

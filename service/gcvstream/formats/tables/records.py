@@ -3,27 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from pydantic_core import from_json
 
 from gcvstream.errors import FormatError, quote
+from gcvstream.formats.tables.columns import describe
 from gcvstream.formats.tables.header import find_table
-from gcvstream.formats.tables.numbers import exact_text
+from gcvstream.formats.tables.nesting import find_series, flattened
+from gcvstream.formats.tables.numbers import cell_text
 from gcvstream.formats.tables.options import ReadOptions, listing
-from gcvstream.formats.tables.table import (
-    HEAD_CELLS,
-    HEAD_ROWS,
-    MOST_COLUMNS,
-    Row,
-    Table,
-    check_columns,
-    check_rows,
-    describe,
-    kind_of,
-)
+from gcvstream.formats.tables.table import HEAD_CELLS, HEAD_ROWS, Row, Table, check_columns, check_rows
 
 # A title such as [Data], or a first column such as [s], does not open JSON.
 _OPENING = re.compile(rb'\s*+(?:\{\s*+["}\']|\[\s*+(?:[-\[\]{"0-9]|null|NaN))')
@@ -31,6 +24,7 @@ _BRACKETED_DATE = re.compile(rb"\s*+\[[0-9]++[-/:]")
 _LEAD_IN = re.compile(rb"(?:\s*+(?:```|//|#)[^\n]*+)++")
 # Records with keys of their own make a table that is nearly all gaps, and far larger than the file.
 _MOST_CELLS_PER_BYTE = 4
+_LONGEST_DETAIL = 200
 
 
 def as_json(data: bytes) -> bytes | None:
@@ -40,69 +34,31 @@ def as_json(data: bytes) -> bytes | None:
     return data if _OPENING.match(data) and not _BRACKETED_DATE.match(data) else None
 
 
-def json_table(
-    data: bytes, options: ReadOptions, markers: frozenset[str], max_rows: int | None, notes: list[str]
-) -> Table:
-    """Records, columns or rows, as the whole document or inside a wrapper."""
-    document, lines = _parse(data, max_rows)
-    entries = _entries(document, markers, max_rows, notes)
+def json_table(data: bytes, options: ReadOptions, max_rows: int | None, notes: list[str]) -> Table:
+    """Records, columns or rows, as the whole document or anywhere inside it."""
+    document, lines, is_cut = _parse(data, max_rows)
+    series = find_series(
+        without_remarks(document) if isinstance(document, dict) else document, options, max_rows, notes
+    )
+    entries = series.entries
     check_rows(len(entries) - 1, max_rows)  # the first may be a header
     if not entries:
         raise FormatError("the JSON holds no rows of data")
-    numbers, unit = (lines, "line") if lines else (range(1, len(entries) + 1), "record")
-    decimal = options.decimal_mark
+    numbers, unit = (lines, "line") if lines and entries is document else (range(1, len(entries) + 1), "record")
+    details = [f"{key.rpartition('.')[2]}\t{value}"[:_LONGEST_DETAIL] for key, value in series.details.items()]
 
-    if not isinstance(entries[0], dict):
+    if isinstance(entries[0], dict):
+        table = record_table(entries, numbers, unit, len(data), options)
+    else:
         check_columns(max((len(entry) for entry in entries if isinstance(entry, list)), default=0))
+        decimal = options.decimal_mark
 
-        def listed_rows() -> Iterator[Row]:
+        def rows() -> Iterator[Row]:
             for number, entry in zip(numbers, entries, strict=True):
-                yield (
-                    number,
-                    [_text(cell, decimal) for cell in (entry if isinstance(entry, list) else [entry])],
-                )
+                yield number, [cell_text(cell, decimal) for cell in (entry if isinstance(entry, list) else [entry])]
 
-        return find_table(listed_rows, options, markers, notes, unit=unit)
-
-    keys: dict[str, Any] = {}
-    for position, entry in enumerate(entries):
-        if not isinstance(entry, dict):
-            raise FormatError(f"{unit} {numbers[position]} is {quote(entry)}, where the others are objects")
-        if not {dict, list}.isdisjoint(map(type, entry.values())):
-            entry = entries[position] = dict(islice(_flattened(entry), MOST_COLUMNS + 1))
-        keys.update(entry)
-        check_columns(len(keys))
-    if not keys:
-        raise FormatError("the JSON holds no rows of data")
-    if len(keys) * len(entries) > _MOST_CELLS_PER_BYTE * len(data) + HEAD_CELLS:
-        raise FormatError(f"the records share too few of their keys to make a table: {listing(keys)}")
-
-    def rows() -> Iterator[Row]:
-        for number, entry in zip(numbers, entries, strict=True):
-            yield number, [_text(entry.get(key), decimal) for key in keys]
-
-    head = [cells for _, cells in islice(rows(), min(HEAD_ROWS, HEAD_CELLS // len(keys)))]
-    return Table(describe(list(keys), [], head, markers), rows, unit, has_remarks=False)
-
-
-def _parse(data: bytes, max_rows: int | None) -> tuple[Any, list[int]]:
-    """The document; for JSON Lines, a list of its entries, with the line of each."""
-    try:
-        return from_json(data), []
-    except ValueError as error:
-        fault = f"the JSON cannot be read: {error}"
-    check_rows(data.count(b"}\n") + data.count(b"]\n") - 1, max_rows)
-    lines = [(number, line) for number, line in enumerate(data.split(b"\n"), 1) if line.strip()]
-    entries: list[Any] = []
-    for number, line in lines:
-        try:
-            entries.append(from_json(line))
-        except ValueError as error:
-            if entries:
-                fault = f"line {number} is not JSON: {str(error).replace('line 1 ', '')}"
-            raise FormatError(fault) from None
-        check_rows(len(lines) - 1, max_rows)
-    return entries, [number for number, _ in lines]
+        table = find_table(rows, options, notes, unit=unit)
+    return replace(table, details=details, has_remarks=False, is_cut=is_cut)
 
 
 def without_remarks(document: dict[str, Any]) -> dict[str, Any]:
@@ -112,71 +68,47 @@ def without_remarks(document: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in document.items() if key not in ("retained_from", "warnings")}
 
 
-def _entries(document: Any, markers: frozenset[str], max_rows: int | None, notes: list[str]) -> list[Any]:
-    """The table's rows, as objects, lists or single values."""
-    if isinstance(document, list):
-        return document
-    document = without_remarks(document)
-    lists = {key: value for key, value in document.items() if isinstance(value, list)}
-    for value in (document, *document.values()):
-        if isinstance(value, list | dict):
-            check_rows(len(value) - 1, max_rows)
-    if {"columns", "data"} <= lists.keys() and all(isinstance(row, list) for row in lists["data"]):
-        return _split_entries(lists)
-    tables = [key for key, value in lists.items() if value and isinstance(value[0], dict)]
-    if len(tables) > 1 and "data" not in tables:
-        raise FormatError(f"the JSON holds several tables, under {listing(tables)}; keep only one")
-    if tables or (len(lists) == 1 and any(isinstance(row, list) for rows in lists.values() for row in rows)):
-        key = "data" if "data" in tables else (tables or list(lists))[0]
-        notes.append(f"The rows under {quote(key)} were read.")
-        return lists[key]
-    if lists:
-        check_columns(len(lists))
-        if len({len(column) for column in lists.values()}) > 1:
-            lengths = ", ".join(f"{quote(key)} has {len(value):,}" for key, value in islice(lists.items(), 6))
-            raise FormatError(f"the columns differ in length: {lengths}")
-        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+def record_table(entries: list[Any], numbers: Sequence[int], unit: str, size: int, options: ReadOptions) -> Table:
+    """A column for each key of the records, which came from a file of `size` bytes."""
+    keys: dict[str, Any] = {}
+    for position, entry in enumerate(entries):
+        if not isinstance(entry, dict):
+            raise FormatError(f"{unit} {numbers[position]} is {quote(entry)}, where the others are objects")
+        if not {dict, list}.isdisjoint(map(type, entry.values())):
+            entry = entries[position] = dict(flattened(entry))
+        keys.update(entry)
+        check_columns(len(keys))
+    if not keys:
+        raise FormatError("the file holds no rows of data")
+    if len(keys) * len(entries) > _MOST_CELLS_PER_BYTE * size + HEAD_CELLS:
+        raise FormatError(f"the records share too few of their keys to make a table: {listing(keys)}")
+    decimal = options.decimal_mark
 
-    if _is_indexed(document, markers):
-        return [{"index": key, **(v if isinstance(v, dict) else {"value": v})} for key, v in document.items()]
-    objects = {key: value for key, value in document.items() if isinstance(value, dict)}
-    if objects and all(_is_indexed(column, markers) for column in objects.values()):
-        records: dict[str, dict[str, Any]] = {}
-        for name, column in objects.items():
-            for key, value in column.items():
-                records.setdefault(key, {"index": key})[name] = value
-        return list(records.values())
-    wrapped = [value for value in objects.values() if any(isinstance(each, list) for each in value.values())]
-    return _entries(wrapped[0], markers, max_rows, notes) if len(wrapped) == 1 else [document]
+    def rows() -> Iterator[Row]:
+        for number, entry in zip(numbers, entries, strict=True):
+            yield number, [cell_text(entry.get(key), decimal) for key in keys]
+
+    head = [cells for _, cells in islice(rows(), min(HEAD_ROWS, HEAD_CELLS // len(keys)))]
+    return Table(describe(list(keys), head, options.markers), rows, unit, has_remarks=False)
 
 
-def _split_entries(lists: dict[str, list[Any]]) -> list[Any]:
-    """Names, index and rows apart, as pandas writes them."""
-    names, rows = list(map(str, lists["columns"])), lists["data"]
-    index = lists.get("index", range(len(rows)))
-    if len(index) != len(rows) or any(len(row) != len(names) for row in rows):
-        raise FormatError("the rows under 'data' do not match 'columns' and 'index' in length")
-    return [{"index": key, **dict(zip(names, row, strict=True))} for key, row in zip(index, rows, strict=True)]
-
-
-def _is_indexed(mapping: dict[str, Any], markers: frozenset[str]) -> bool:
-    """Whether the keys are times or row numbers, and not names."""
-    return bool(mapping) and all(kind_of(key, markers) != "text" for key in islice(mapping, HEAD_ROWS))
-
-
-def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested values under names such as `fields.temp` and `C_1`."""
-    for key, value in record.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key[:100]}.")
-        elif isinstance(value, list):
-            check_columns(len(value))
-            yield from _flattened({f"{key[:200]}_{k}": entry for k, entry in enumerate(value, 1)}, prefix)
-        else:
-            yield prefix + key, value
-
-
-def _text(value: Any, decimal: str | None) -> str:
-    if isinstance(value, float):
-        return exact_text(value, decimal)
-    return "" if value is None else str(value)
+def _parse(data: bytes, max_rows: int | None) -> tuple[Any, list[int], bool]:
+    """The document. For JSON Lines, a list of its entries, the line of each, and whether a last one is cut short."""
+    try:
+        return from_json(data), [], False
+    except ValueError as error:
+        fault = f"the JSON cannot be read: {error}"
+    check_rows(data.count(b"}\n") + data.count(b"]\n") - 1, max_rows)
+    lines = [(number, line) for number, line in enumerate(data.split(b"\n"), 1) if line.strip()]
+    entries: list[Any] = []
+    for number, line in lines:
+        try:
+            entries.append(from_json(line))
+        except ValueError as error:
+            if entries and number == lines[-1][0] and "EOF" in str(error):
+                break
+            if entries:
+                fault = f"line {number} is not JSON: {str(error).replace('line 1 ', '')}"
+            raise FormatError(fault) from None
+        check_rows(len(lines) - 1, max_rows)
+    return entries, [number for number, _ in lines[: len(entries)]], len(entries) < len(lines)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from gcvstream.errors import FormatError, quote
 from gcvstream.formats.tables.cells import Cells
+from gcvstream.formats.tables.columns import Column
 from gcvstream.formats.tables.names import is_sensor_name
 from gcvstream.formats.tables.options import AmbiguityError, listing
-from gcvstream.formats.tables.table import Column
 from gcvstream.numerics.arrays import Array
 
 # Stacked sensors make the rows cover the same time again and again. A clock that is set back once does not.
