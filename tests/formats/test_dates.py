@@ -95,6 +95,7 @@ def test_a_short_year_that_may_come_first_is_asked_about():
         ("2024-01-02 13:00 AM", "no time of day"),
         ("2024-01-02 10:00 IST", "--timezone"),
         ("10:00", "has no date"),
+        ("25 Mar 18:05:00", "--date-format"),
         ("yesterday", "--date-format"),
     ],
 )

@@ -41,7 +41,7 @@ def without_restarts(t: Array, cells: Cells, order: NDArray[np.intp], is_calenda
         return t
     cells = cells.at(order)
     usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    restarts = []
+    restarts: list[int] = []
     if _SHORTEST_RUN * len(backs) <= len(t):
         for start, row, end in zip([0, *backs[:-1]], backs, [*backs[1:], len(t)], strict=True):
             drop, span = t[row - 1] - t[row], t[row - 1] - t[restarts[-1] if restarts else 0]
@@ -50,7 +50,7 @@ def without_restarts(t: Array, cells: Cells, order: NDArray[np.intp], is_calenda
             # Nor are two files joined in the wrong order.
             fits_before = t[end - 1] < t[start] and (is_calendar or t[start] - t[end - 1] < 2 * usual)
             if drop > span / 2 and carries_on and not fits_before:
-                restarts.append(row)
+                restarts.append(int(row))
 
     if restarts and is_calendar:
         raise cells.error(

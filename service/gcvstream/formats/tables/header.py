@@ -201,6 +201,7 @@ def _header_line(above: list[Line], layout: Layout, options: ReadOptions) -> Lin
     typed, width = layout.typed, len(layout.kinds)
     asked = [name.lower() for name in (options.time, options.value, options.input) if name]
     below = dict(zip((line.number for line in above), above[1:], strict=False))
+    details = {line.number for line in above if line.is_typed}
 
     def merit(line: Line) -> tuple[float, ...] | None:
         names = layout.names(line)
@@ -211,6 +212,8 @@ def _header_line(above: list[Line], layout: Layout, options: ReadOptions) -> Lin
         remark = line.comment and (line.cells[0] != "#" or layout.separator == " ")
         if len(names) != width and (remark or layout.separator == " "):
             return None
+        if len(names) <= max(typed) and line.number - 1 in details and not opens_with_time(names):
+            return None  # one more detail, such as a list of markers
         under = below.get(line.number)
         over_units = under is not None and len(layout.names(under)) == width and layout.is_units(under)
         if line.comment and under and under.comment and not over_units:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import TypeAlias
 
 from gcvstream.formats.tables.columns import TYPED, Kind
@@ -174,8 +174,10 @@ def _orders_rows(name: str) -> bool:
 
 def _spread(row: list[str]) -> list[str]:
     """Empty cells take the name on their left, but not a title, a row's label or the time's name."""
-    rest = accumulate(row[1:], lambda left, cell: cell or ("" if hints_at_time(left) else left))
-    return [*row[:1], *rest]
+    spread = row[:2]
+    for cell in row[2:]:
+        spread.append(cell or ("" if hints_at_time(spread[-1]) else spread[-1]))
+    return spread
 
 
 def _telling_rows(rows: list[list[str]], candidates: list[int], own: int, columns: list[int]) -> list[int]:

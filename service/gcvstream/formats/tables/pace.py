@@ -71,7 +71,7 @@ def stated_pace(details: list[str], has_frames: bool) -> Pace | None:
         sure = [Pace(rate=float(text), source=text) for text in texts if _LONE_NUMBER.fullmatch(text)][-1:]
 
     if sure and all(abs(pace.step / sure[0].step - 1) < _SAME for pace in sure):
-        starts = (_number(match["amount"]) for text in texts if (match := _START.search(text)))
+        starts = (_number(start["amount"]) for start in map(_START.search, texts) if start)
         return replace(sure[0], start=next(starts, 0.0))
     if doubtful := sure + possible:
         said = " and ".join(dict.fromkeys(quote(pace.source) for pace in doubtful[:3]))

@@ -53,8 +53,10 @@ def parquet_table(data: bytes, options: ReadOptions, max_bytes: int | None, max_
 
     # pandas stores an index that has no name under one of its own.
     shown = ["" if name == "__index_level_0__" else name for name in names]
+    units = ["s" if pyarrow.types.is_duration(fields.field(name).type) else "" for name in names]
+    shown = [name or ("time" if unit else "") for name, unit in zip(shown, units, strict=True)]
     head = [cells for _, cells in islice(rows(), batch_rows)]
-    return Table(describe(shown, head, options.markers), rows, "row", has_remarks=False)
+    return Table(describe(shown, head, options.markers, units), rows, "row", has_remarks=False)
 
 
 def _texts(pyarrow: Any, column: Any, decimal: str | None) -> list[str]:

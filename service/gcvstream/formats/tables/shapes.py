@@ -59,11 +59,11 @@ _CLOCK = (
     r"(?P<hour>00?)(?:(?P<colon>[-:._h])(?P<minute>00?)"
     rf"(?:(?P=colon)(?P<second>00?)(?:(?:[.,]|:(?=000))(?P<fraction>0+))?)?|(?= *[ap]\.?m)){_HALF}{_ZONE}"
 )
-_THEN_CLOCK = rf"(?:(?:[-t_:,]|,? +(?:at |um |- )?){_CLOCK})?"
+_THEN_CLOCK = rf"(?:(?:[t_]|(?<=0000):|-(?=00-00)|,? +(?:at |um |- )?){_CLOCK})?"
 # As 18, 1805 and 180500.
 _PACKED_CLOCK = rf"(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00){_FRACTION})?)?{_ZONE}"
 _DATES = (
-    r"(?P<year>0000)(?P<mark>[-/.:_]|\. )(?P<month>00?)(?P=mark)(?P<day>00?)\.?",
+    r"(?P<year>0000)(?P<mark>[-/._]|\. )(?P<month>00?)(?P=mark)(?P<day>00?)\.?",
     r"(?P<year>0000)[年년] ?(?P<month>00?)[月월] ?(?P<day>00?)[日일]",
     rf"(?P<first>00?)(?P<mark>[-/.]|\. )(?P<middle>00?)(?P=mark){_YEAR}",
     rf"{_DAY}[-/ ]?(?:de |of )?{_MONTH}[-/, ]*(?:de )?{_YEAR}",
@@ -75,6 +75,7 @@ _PATTERNS = [
     for pattern in (
         *(_WEEKDAY + date + _THEN_CLOCK for date in _DATES),
         *(f"{_CLOCK},? +{date}" for date in _DATES),
+        rf"(?P<year>0000):(?P<month>00):(?P<day>00) {_CLOCK}",  # as cameras write it
         rf"{_DATES[0]}[t_ ]{_PACKED_CLOCK}",
         r"(?P<year>0000)[-/m](?P<month>00)",
         r"(?P<month>00?)/(?P<year>0000)",
