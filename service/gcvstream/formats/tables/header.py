@@ -212,7 +212,7 @@ def _header_line(above: list[Line], layout: Layout, options: ReadOptions) -> Lin
         remark = line.comment and (line.cells[0] != "#" or layout.separator == " ")
         if len(names) != width and (remark or layout.separator == " "):
             return None
-        if len(names) <= max(typed) and line.number - 1 in details and not opens_with_time(names):
+        if len(names) <= max(typed) and {line.number - 1, line.number} & details and not opens_with_time(names):
             return None  # one more detail, such as a list of markers
         under = below.get(line.number)
         over_units = under is not None and len(layout.names(under)) == width and layout.is_units(under)
