@@ -182,3 +182,11 @@ def test_a_regular_grid_and_a_history_load_little_past_their_end(worker, loaded)
     span = whole_span(worker, name, selection)
     np.testing.assert_allclose(grid.state, span.at(np.linspace(5000.5, 5010.5, 21)).state, atol=1e-13)
     assert history["value"].tolist() == span.history(selection.rows(span.samples.t), COUNT)["value"].tolist()
+
+
+def test_a_slow_bank_keeps_checkpoints_close_enough_to_read_from(worker, loaded, monkeypatch):
+    """For its size, this bank would have one in ten pieces. A real one that is slow enough takes seconds to fill."""
+    monkeypatch.setattr("gcvstream.streams.draft._SECONDS_BETWEEN_CHECKPOINTS", 0.2)
+    name = filled(worker, {"model": {"kind": "fir"}}, SIGNAL[:9000], TIMES[:9000], u=NOISE[1, :9000])
+    assert len(read(worker, "history", name, Selection(last=1))["t"]) == 1
+    assert loaded == [9000 - 2 * PIECE]

@@ -17,7 +17,6 @@ from gcvstream.models.fir.model import FIR
 from gcvstream.models.spline.model import Spline
 from gcvstream.models.state_space.model import StateSpace
 from gcvstream.numerics.arrays import Array
-from gcvstream.streams.draft import PIECE
 
 _NS, _US, _MS = 1e-9, 1e-6, 1e-3
 
@@ -31,6 +30,8 @@ _CACHED_BYTES = 1_500_000
 _LANES = 4
 # A tap's prior falls by α from one to the next. Scoring leaves out those where it has fallen by this many factors of e.
 _FADED = 60
+# With a window this long, a write's piece runs through both banks. A shorter one's elder mostly retires unread.
+_LONG_WINDOW = 4096
 # To learn a cycle's shape afresh, which happens once in each of its periods.
 _REVISION = 80 * _US
 
@@ -45,6 +46,8 @@ class Costs:
     """A sample through the smoother, at one γ."""
     point: float
     """A point of a history, apart from its sample's advance."""
+    start: float = 0.0
+    """Starting a fresh bank, as a window does."""
     scoring: float = 0.0
     """Of every filter, where that is more than a moment."""
 
@@ -61,11 +64,11 @@ class Costs:
         wrappers = (definition.outliers, definition.wrap or definition.counter or None, definition.period)
         if count := sum(option is not None for option in wrappers):
             each = count * 0.3 * _US + _REVISION * _revisions_a_sample(definition, t)
-            costs = Costs(costs.advance + each, costs.smooth + each, costs.point + count * 70 * _US + each)
+            point = costs.point + count * 80 * _US + each
+            costs = replace(costs, advance=costs.advance + each, smooth=costs.smooth + each, point=point)
         if definition.window is not None:
-            # Two banks run, but of one that retires within a piece only half. Starting one costs about as a point does.
-            banks, starts = 1 + min(1, definition.window / PIECE), 2 * (costs.point - costs.scoring) / definition.window
-            costs = replace(costs, advance=banks * costs.advance + starts, point=costs.point + 30 * _US)
+            banks, starts = 1 + min(1, definition.window / _LONG_WINDOW), costs.start / definition.window
+            costs = replace(costs, advance=banks * costs.advance + starts, point=costs.point + 40 * _US + 2 * starts)
         return costs
 
     def history(self, points: int, samples: int) -> float:
@@ -97,7 +100,8 @@ def steady_state_seconds(size: Size) -> float:
 
 def _spline(model: Spline, size: Size, correlated: bool) -> Costs:
     each = (_CORRELATED if correlated else _WHITE)[model.order - 1] * (1 + (size.bytes > _CACHED_BYTES))
-    return Costs(0.3 * _US + size.filters * each, 40 * _NS * size.states**2, 50 * _US + 40 * _NS * size.filters)
+    point = 55 * _US + 50 * _NS * size.filters
+    return Costs(0.3 * _US + size.filters * each, 40 * _NS * size.states**2, point, start=4 * point)
 
 
 def _auto(size: Size) -> Costs:
@@ -114,14 +118,14 @@ def _state_space(model: StateSpace, size: Size, steady: bool) -> Costs:
     point = 0.6 * _MS + 0.12 * _MS * candidates + 2 * smooth
     # Every filter of a stable model soon freezes. Otherwise, those of large γ take longer than any one request.
     freezes = steady and np.abs(np.linalg.eigvals(model.A)).max() < 1
-    return Costs(lanes * each / (8 if freezes else 1), smooth, point)
+    return Costs(lanes * each / (8 if freezes else 1), smooth, point, start=1.5 * point)
 
 
 def _fir(model: FIR) -> Costs:
     scored = [min(model.length, _FADED / -math.log(alpha)) for alpha in model.alpha]
     scoring = sum(0.5 * _MS + 0.8 * _NS * taps**3 for taps in scored) + 0.3 * _NS * model.width**3
     squared = model.width**2 * _NS
-    return Costs(1.5 * _US + 0.65 * squared, 0.8 * _US + 0.2 * squared, 0.5 * _MS + scoring, scoring)
+    return Costs(1.5 * _US + 0.65 * squared, 0.8 * _US + 0.2 * squared, 0.5 * _MS + scoring, 50 * _US, scoring)
 
 
 def _revisions_a_sample(definition: Definition, t: Array | None) -> float:

@@ -1,5 +1,6 @@
 """Writes applied to a copy of a stream, and the commit that would make them true. No I/O happens here."""
 
+import math
 import os
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from gcvstream.estimation.state import Admitted, State
 from gcvstream.store.codec import TOKEN_BYTES, encode_checkpoint, encode_entry
 from gcvstream.store.records import Commit, Entry, Head, Mark, Position
 from gcvstream.streams.cache import Held
+from gcvstream.streams.costs import Costs
 from gcvstream.streams.heads import clock_text, estimate_json
 
 # A long write is cut into pieces of this many samples, so that checkpoints can fall inside it.
@@ -16,6 +18,8 @@ PIECE = 4096
 # Checkpoints are at least a piece apart, and further for a large bank, until they cost this many bytes a sample.
 _CHECKPOINT_BYTES_PER_SAMPLE = 8
 _LONGEST_STRIDE = 16 * PIECE
+# A read begins at a checkpoint, so a slow bank also keeps one after about this much work, whatever the room.
+_SECONDS_BETWEEN_CHECKPOINTS = 4.0
 # A cold worker replays at most about this many log entries, and at most a piece of samples.
 SNAPSHOT_ENTRIES = 64
 
@@ -55,7 +59,7 @@ class Draft:
         for start in range(0, count, PIECE):
             piece = samples if count <= PIECE else samples[start : start + PIECE]
             before, state = state.seq, state.advance(piece, admitted.clock)
-            steps.append((piece, state.seq, state if state.seq // self.stride > before // self.stride else None))
+            steps.append((piece, state.seq, state if self._is_due(before, state) else None))
         if steps or admitted.skipped:
             skipped = self.skipped + admitted.skipped
             self.estimate = estimate_json(self._name, self.epoch, state, skipped, warning)
@@ -93,6 +97,15 @@ class Draft:
             self.skipped,
         )
         return Held(head, self.state, self.base.bank_bytes, self.base.pace)
+
+    def _is_due(self, before: int, state: State) -> bool:
+        """Whether to keep a checkpoint of a state, which has come from the seq `before`."""
+        if state.seq // self.stride > before // self.stride:
+            return True
+        if (pieces := state.seq // PIECE) == before // PIECE:
+            return False
+        between = math.ceil(_SECONDS_BETWEEN_CHECKPOINTS / (PIECE * Costs.of(state.definition).advance))
+        return between * PIECE < self.stride and pieces % between == 0
 
     def _log(self, seq: int) -> None:
         """Writes that share a commit share an entry too."""
