@@ -31,7 +31,7 @@ MOST_UNANSWERED = 256
 _BYTES_A_SAMPLE = 40
 # A frame is held as bytes, as text, and in the connection's buffer.
 _COPIES_OF_A_FRAME = 3
-_DRAIN_SECONDS = 0.01
+_DRAIN_SECONDS = 0.05
 
 # A frame's id, and its write, or the reason why it has none. A token, already dealt with, has neither.
 Parsed = tuple[Any, WriteRequest | GcvError | None]

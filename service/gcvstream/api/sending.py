@@ -34,7 +34,7 @@ class LongReply(Response):
     @staticmethod
     def of(body: bytes, status: int, headers: Mapping[str, str] | None, media_type: str) -> "LongReply":
         pieces = (body[start : start + SMALL_REPLY_BYTES] for start in range(0, len(body), SMALL_REPLY_BYTES))
-        return LongReply(pieces, len(body), status, {**(headers or {}), "Content-Length": str(len(body))}, media_type)
+        return LongReply(pieces, len(body), status, headers, media_type)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         outbox, client = outbox_of(scope), client_of(scope)

@@ -60,6 +60,12 @@ class Retention:
     exceeded: bool
     """Whether a read asked for some of those."""
 
+    @staticmethod
+    def of(oldest: float | None, selection: Selection, found: int) -> "Retention":
+        """For a read that has `found` so many samples."""
+        wants_more = selection.last is None or found < selection.last
+        return Retention(oldest, oldest is not None and selection.start < oldest and wants_more)
+
 
 class Onward:
     """The samples from a checkpoint on, which are loaded as they are asked for. `end` is the state after them all."""
@@ -133,12 +139,6 @@ class Reader:
         start = await self._replay.latest_checkpoint(name, head, lambda _: False)
         oldest = await self._samples_from(name, head, start, marks[0].seq if marks else head.position.seq)
         return float(oldest.t.min()) if len(oldest) else None
-
-    async def retention(self, name: str, head: Head, selection: Selection, found: int) -> Retention:
-        """For a read that has `found` so many samples."""
-        oldest = await self.retained_from(name, head)
-        wants_more = selection.last is None or found < selection.last
-        return Retention(oldest, oldest is not None and selection.start < oldest and wants_more)
 
     async def _marks(self, name: str, head: Head) -> list[Mark]:
         marks = await self._store.marks(name) if head.position.seq >= PIECE else []

@@ -63,7 +63,7 @@ class SeriesReader:
 
         async def read(head: Head, _: bytes | None) -> Read[Samples]:
             found = await self._reader.samples_at(name, head, selection)
-            retention = await self._reader.retention(name, head, selection, len(found))
+            retention = Retention.of(await self._reader.retained_from(name, head), selection, len(found))
             kept = await compute(LOADING_A_SAMPLE * len(found), lambda: found[thin(found.y, max_points)])
             claim_table(0, sum(column.size for column in kept.columns().values()))
             return Read(head, kept, retention)
@@ -74,7 +74,7 @@ class SeriesReader:
         async def read(head: Head, _: bytes | None) -> Read[dict[str, Array]]:
             span = await (await self._reader.onward(name, head, selection)).through(selection.end, 0)
             definition, rows = span.end.definition, selection.rows(span.samples.t)
-            retention = await self._reader.retention(name, head, selection, len(rows))
+            retention = Retention.of(await self._reader.retained_from(name, head), selection, len(rows))
             most = min(filter(None, [max_points, definition.model.history_points]), default=None)
             rows = rows[thin(span.samples.y[rows], most)]
             costs, samples = Costs.of(definition, span.samples.t), int(rows.max(initial=-1)) + 1
@@ -92,9 +92,11 @@ class SeriesReader:
         """Given all the data, at the γ that is best at the newest sample. With `step`, on a regular grid."""
 
         async def read(head: Head, _: bytes | None) -> Read[Series]:
+            # First, since the log may be trimmed while the smoother runs.
+            oldest = await self._reader.retained_from(name, head)
             onward = await self._reader.onward(name, head, selection, with_context=True)
             series, selected = await _Smoothing(onward, self._limits, selection, max_points, gamma).series(step)
-            return Read(head, series, await self._reader.retention(name, head, selection, selected))
+            return Read(head, series, Retention.of(oldest, selection, selected))
 
         return await self._replay.consistently(name, read)
 

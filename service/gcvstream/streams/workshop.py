@@ -125,11 +125,11 @@ class Job:
         lane = self._workshop.lane_for(self._seconds)
         if not self._wanted:
             raise Unwanted
-        if len(lane.waiting) >= lane.most_waiting:
+        # Each stream queues as if it had the lane to itself, so many jobs on one do not keep out the others.
+        own = [job._seconds for job in lane.waiting if job._stream == self._stream]
+        if len(lane.waiting) >= lane.most_waiting * (1 if own else 2):
             raise UnavailableError("the server has too much work waiting; try again shortly", code="overloaded")
-        # Each stream queues as if it had the lane to itself, so many jobs on one do not hold up the others.
-        ahead = [job._seconds for job in lane.waiting if job._stream == self._stream and job._seconds < math.inf]
-        rank = time.monotonic() + sum(ahead)
+        rank = time.monotonic() + sum(filter(math.isfinite, own))
         lane.waiting.add(self)
         try:
             async with asyncio.timeout(None) as self._wait:
