@@ -51,14 +51,33 @@ def test_the_read_token_changes_nothing(guarded, routes):
 
 
 def test_health_checks_and_pages_need_no_token(guarded):
-    for path in ("/healthz", "/", "/docs"):
-        assert guarded.http.get(path).status_code == 200
-    assert guarded.http.get("/readyz").status_code != 401
+    for method in ("GET", "HEAD"):
+        for path in ("/healthz", "/ping", "/health", "/", "/docs"):
+            assert guarded.http.request(method, path).is_success
+        assert guarded.http.request(method, "/readyz").status_code in (200, 503)
 
 
 def test_influxs_form_of_the_header_works(guarded):
     reply = guarded.http.post("/api/v2/write", content="guarded x=1", headers={"Authorization": f"Token {WRITE}"})
     assert reply.status_code == 204
+
+
+@pytest.mark.parametrize(("password", "statuses"), [(WRITE, [204, 200]), (READ, [403, 200]), ("wrong", [401, 401])])
+def test_an_agent_may_give_the_token_as_its_password(guarded, password, statuses):
+    for sent in (
+        {"auth": ("anyone", password)},
+        {"headers": {"Authorization": f"Token anyone:{password}"}},
+        {"params": {"u": "anyone", "p": password}},
+    ):
+        replies = [
+            guarded.http.post("/write", content="guarded x=1", **sent),
+            guarded.http.post("/query", data={"q": "CREATE DATABASE a"}, **sent),
+        ]
+        assert [reply.status_code for reply in replies] == statuses
+
+
+def test_only_version_1s_routes_take_a_token_from_the_address(guarded):
+    assert_problem(guarded.http.get("/v1/streams", params={"p": WRITE}), 401, "unauthorized", "no token")
 
 
 @pytest.mark.parametrize("in_header", [True, False])

@@ -12,8 +12,8 @@ def test_the_docs_page_loads_nothing_from_elsewhere(server):
     addresses = re.findall(r'(?:src|href)="([^"]+)"', server.http.get("/docs").text)
     assert len(addresses) >= 2
     for address in addresses:
-        assert address.startswith("/")
-        assert server.http.get(address).status_code == 200
+        assert "//" not in address
+        assert server.http.get(f"/{address}").status_code == 200
 
 
 @pytest.mark.parametrize(("method", "path"), [("put", ""), ("post", "/samples")])

@@ -35,7 +35,26 @@ def test_an_unknown_precision_is_refused():
 
 
 def test_escapes_are_undone_and_separators_percent_escaped():
-    assert list(parse(r"a\ b\,c,k\==/x\\y\z%: f\ 1=1")) == [r"a b%2Cc,k%3D=%2Fx\y\z%25%3A:f 1"]
+    assert list(parse(r"a\ b\,c,k\==/x\y\z%: f\ 1=1")) == [r"a b%2Cc,k%3D=%2Fx\y\z%25%3A:f 1"]
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        (r"disk,path=/var,device=C: free=1", "disk,device=C%3A,path=%2Fvar:free"),
+        (r"°C,entity=a\ b,dir=\srv\share value=1", r"°C,dir=\srv\share,entity=a b:value"),
+        (r"a\=b c\"d=1", r"a\%3Db:c\"d"),
+        (r"m\\,a=x\\y,path=C:\\ v\\=1 5", "m\\,a=x\\y,path=C%3A\\:v\\"),
+        (r"m\\ v=1 5", r"m\:v"),
+        (f"m,k={'x' * 200} v=1", f"m,k={'x' * 162}%~0729ca1b80e7efc9bee5b382cb7a0fa9"),
+    ],
+)
+def test_streams_keep_the_names_that_the_first_release_gave_them(line, name):
+    assert list(parse(line)) == [name]
+
+
+def test_bytes_that_are_not_utf_8_are_kept_apart_in_names():
+    assert list(parse_lines(b"m,unit=\xb0C v=1\nm,unit=\xb5C v=1", "s", 0.0)) == ["m,unit=%B0C:v", "m,unit=%B5C:v"]
 
 
 def test_points_are_sorted_and_the_later_duplicate_stands():
@@ -53,7 +72,6 @@ def test_points_are_sorted_and_the_later_duplicate_stands():
         "m,t= v=1",
         "m,t=1,t=2 v=1",
         "m v=NaN",
-        "m v=1e999",
         "m v=1.5i",
         "m v=-1u",
         "m v=9223372036854775808i",

@@ -2,7 +2,7 @@
 
 It needs `pip install atheris`, and is not part of the test suite:
 
-    python tests/fuzz/fuzz_formats.py text|json|dates|xlsx|lines -max_total_time=90 -timeout=5
+    python -m tests.fuzz.fuzz_formats text|json|dates|xlsx|lines|remote_write -max_total_time=90 -timeout=5
 """
 
 import io
@@ -10,6 +10,7 @@ import sys
 import tempfile
 import warnings
 import zipfile
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -18,10 +19,12 @@ import numpy as np
 import openpyxl
 
 import gcvstream.estimation.write  # noqa: F401 (loaded first, so that only the parsers are instrumented)
+from tests.support import remote_write
 
 with atheris.instrument_imports(include=["gcvstream.formats"]):
     from gcvstream.errors import GcvError
     from gcvstream.formats.line_protocol import parse_lines
+    from gcvstream.formats.remote_write import expand, parse_write_request
     from gcvstream.formats.tables import ReadOptions, preview_table, read_table
 
 OPTIONS = [
@@ -56,10 +59,31 @@ def dates(data):
     check(read_table(b"time;v\n" + rows, OPTIONS[len(data) % 2]).write)
 
 
-def lines(data):
-    for name, write in parse_lines(data, "ms", 0.0).items():
-        assert 0 < len(name) <= 200 and name.isprintable() and "/" not in name
+def check_batch(batch):
+    for name, write in batch.items():
+        assert (
+            0 < len(name) <= 200 and name.isprintable() and not {"/", "\ufffd"} & set(name) and name not in (".", "..")
+        )
         check(write)
+
+
+def lines(data):
+    check_batch(parse_lines(data, "ms", 0.0))
+
+
+def write_request(data):
+    """Most changes to a snappy block only spoil it, so each input also stands for the message inside one."""
+    with suppress(GcvError):
+        check_batch(parse_write_request(data, 1000))
+    check_batch(parse_write_request(expand(data, 1 << 20), 1000))
+
+
+REQUEST = remote_write.series(
+    {"__name__": "a_total", "job": "b/c"},
+    (1700000000000, 1.5),
+    (1, remote_write.STALE),
+    more=remote_write.field(4, b""),
+)
 
 
 def workbook_parts():
@@ -117,7 +141,11 @@ TARGETS = {
         ],
     ),
     "xlsx": (xlsx, [PARTS[SHEET], packed(PARTS[SHEET])]),
-    "lines": (lines, [b'# c\ncpu,a=b\\ c v=1.5,n=2i,u=3u,s="x\\"",b=t 1700000000000\nm v=1e3\n']),
+    "lines": (
+        lines,
+        [b'# c\ncpu,a=b\\ c v=1.5,n=2i,u=3u,s="x\\"",b=t 1700000000000\nm v=1e3\n', b"m,p=C:\\\\ v=1e308"],
+    ),
+    "remote_write": (write_request, [REQUEST, remote_write.packed(REQUEST, REQUEST)]),
 }
 
 

@@ -15,8 +15,10 @@ from gcvstream.api import (
     dashboard,
     health,
     influx,
+    influx_greetings,
     metrics,
     overview_route,
+    prometheus,
     series_routes,
     steady_route,
     stream_routes,
@@ -60,14 +62,28 @@ def create_app(settings: Settings) -> FastAPI:
         version=gcvstream.__version__,
         description=_ABOUT,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
+        # Beside this document, wherever a proxy has put it.
+        servers=[{"url": "."}],
         static_url=DOCS_FILES,
         redirect_slashes=False,
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
     answer_with_problems(app)
-    for part in (write_routes, stream_routes, series_routes, overview_route, influx, steady_route, metrics, health):
+    for part in (
+        write_routes,
+        stream_routes,
+        series_routes,
+        overview_route,
+        influx,
+        influx_greetings,
+        prometheus,
+        steady_route,
+        metrics,
+        health,
+    ):
         app.include_router(part.router)
     dashboard.install(app)
     _complete_openapi(app)

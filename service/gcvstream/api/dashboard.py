@@ -1,4 +1,4 @@
-"""Serving the dashboard: its page, its own files, and plotly from the installed package."""
+"""Serving the pages: the dashboard, its own files, plotly from the installed package, and `/docs`."""
 
 import gzip
 import mimetypes
@@ -7,9 +7,12 @@ from importlib.metadata import version
 from importlib.resources import files
 
 from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from gcvstream.api.paths import DOCS, DOCS_FILES
 
 _FOLDER = files("gcvstream") / "dashboard"
 # The address names the version, so a browser may keep these megabytes for good.
@@ -27,6 +30,17 @@ def install(app: FastAPI) -> None:
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def dashboard() -> Response:
         return HTMLResponse(page, headers=_CHECK_FIRST)
+
+    @app.api_route(DOCS, methods=["GET", "HEAD"], include_in_schema=False)
+    async def docs() -> Response:
+        # Relative addresses, like the dashboard's, hold under any path that a proxy puts in front.
+        return get_swagger_ui_html(
+            title=f"{app.title} - Swagger UI",
+            openapi_url="openapi.json",
+            swagger_js_url=f".{DOCS_FILES}/swagger-ui-bundle.js",
+            swagger_css_url=f".{DOCS_FILES}/swagger-ui.css",
+            swagger_favicon_url="static/icon.svg",
+        )
 
     @app.get(f"/{_PLOTLY}", include_in_schema=False)
     def plotly(request: Request) -> Response:

@@ -34,12 +34,14 @@ async def start_compiling(default: Definition) -> threading.Event:
     return compiled
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> dict[str, str]:
     """The process is alive."""
     return {"status": "alive"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented_problems(503))
 async def ready(request: Request) -> dict[str, str]:
     """Redis takes writes, and the default model and `auto` are compiled."""

@@ -102,7 +102,8 @@ async def body_of(request: Request, setting: str = "max_body_bytes") -> bytes:
 async def read_aside(connection: HTTPConnection, body: bytes, read: Callable[[], Result]) -> Result:
     """Read a body off the event loop. One that is large, or an archive that may be, waits its turn for that."""
     try:
-        large = body.startswith(b"PK") or len(gunzip(body, _MODEST_BODY_BYTES)) > _MODEST_BODY_BYTES
+        large = len(body) > _MODEST_BODY_BYTES or body.startswith(b"PK")
+        large = large or len(gunzip(body, _MODEST_BODY_BYTES)) > _MODEST_BODY_BYTES
     except TooLargeError:
         large = True
     async with workshop_of(connection) if large else nullcontext():

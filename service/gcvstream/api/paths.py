@@ -2,11 +2,13 @@
 
 from starlette.types import Scope
 
-HEALTH = ("/healthz", "/readyz")
+HEALTH = ("/healthz", "/readyz", "/ping", "/health")
 DOCS = "/docs"
 DOCS_FILES = "/static/docs"
 # These take a body and store nothing.
-READING_POSTS = ("/v1/preview", "/v1/steady-state")
+READING_POSTS = ("/v1/preview", "/v1/steady-state", "/query")
+# The clients of InfluxDB's version 1 may put their password in the address.
+INFLUX_1 = ("/write", "/query")
 
 
 def is_page(scope: Scope) -> bool:

@@ -39,7 +39,9 @@ class Problem(BaseModel):
     count: int | None = None
     """With `would_discard`: how many samples would leave the score."""
     message: str | None = None
-    """On InfluxDB's route: `detail` again, where its clients look for it."""
+    """On InfluxDB's routes: `detail` again, where its clients look for it."""
+    error: str | None = None
+    """The same, for the clients of its version 1."""
 
 
 def documented_problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -59,9 +61,8 @@ def problem(
 ) -> Response:
     counters.REFUSALS.labels(code).inc()
     title, detail = HTTPStatus(status).phrase, _encodable(detail)
-    body = Problem(
-        title=title, status=status, code=code, detail=detail, count=count, message=detail if for_influx else None
-    )
+    again = detail if for_influx else None
+    body = Problem(title=title, status=status, code=code, detail=detail, count=count, message=again, error=again)
     return Response(
         body.model_dump_json(exclude_none=True), status, _HEADERS.get(status, {}) | dict(headers or {}), MEDIA_TYPE
     )

@@ -1,14 +1,18 @@
 """Who may read, and who may write."""
 
 import asyncio
+import binascii
+from collections.abc import Iterator
+from contextlib import suppress
 from hmac import compare_digest
 from typing import Any
 
 from pydantic import SecretStr
+from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket
 
-from gcvstream.api.paths import HEALTH, READING_POSTS, is_page
+from gcvstream.api.paths import HEALTH, INFLUX_1, READING_POSTS, is_page
 from gcvstream.api.settings import Settings
 from gcvstream.api.turning_away import close_with, turn_away
 from gcvstream.errors import ForbiddenError, FormatError, UnauthorizedError
@@ -39,9 +43,8 @@ class Tokens:
         if header is None and scope["type"] == "websocket":
             return await self._greet(scope, receive, send)
 
-        scheme, _, token = (header or b"").partition(b" ")
-        if scheme.lower() not in (b"bearer", b"token") or not self._admit(token.strip(), scope):
-            fault = "no token was sent" if header is None else "the token is not known"
+        if not any(self._admit(token, scope) for token in _offered(header or b"", scope)):
+            fault = "the token is not known" if header or any(_offered(b"", scope)) else "no token was sent"
             return await turn_away(
                 UnauthorizedError(f"{fault}; send Authorization: Bearer TOKEN"), scope, receive, send
             )
@@ -79,6 +82,21 @@ class Tokens:
                 await send(message)
 
         return await self._app(scope, receive_after_handshake, send_after_handshake)
+
+
+def _offered(authorization: bytes, scope: Scope) -> Iterator[bytes]:
+    """What in a request could be its token. An agent that knows only users and passwords gives it as the password."""
+    scheme, _, credentials = authorization.partition(b" ")
+    scheme, credentials = scheme.lower(), credentials.strip()
+    if scheme in (b"bearer", b"token"):
+        yield credentials
+    if scheme == b"token":  # InfluxDB 1.8 takes `Token user:password`
+        yield credentials.partition(b":")[2]
+    if scheme == b"basic":
+        with suppress(binascii.Error):
+            yield binascii.a2b_base64(credentials).partition(b":")[2]
+    if scope["path"] in INFLUX_1:
+        yield QueryParams(scope["query_string"]).get("p", "").encode()
 
 
 def _matches(token: bytes, secret: SecretStr | None) -> bool:

@@ -3,32 +3,45 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import AnyStr, TypeVar
 
 _LONGEST = 200
 # In a name that was not cut, every % is followed by two hexadecimal digits, so none holds this mark.
 _CUT_MARK = "%~"
 _HASH_BYTES = 16
+# So many series of at most this length are remembered: about 20 MB of usual ones.
+_MOST_REMEMBERED, _LONGEST_REMEMBERED = 50_000, 512
+
+Result = TypeVar("Result")
 
 
-def escaper(separators: str) -> Callable[[str], str]:
-    """A function that percent-escapes, in one part of a name, these separators and what cannot stand in a name."""
+def remembered(read: Callable[[AnyStr], Result]) -> Callable[[AnyStr], Result]:
+    """An agent sends the same series in every batch, and naming one takes longer than the rest of its line."""
+    recall = lru_cache(_MOST_REMEMBERED)(read)
+    return lambda written: recall(written) if len(written) <= _LONGEST_REMEMBERED else read(written)
+
+
+def escaper(separators: str, errors: str = "surrogatepass") -> Callable[[str], str]:
+    """A function that percent-escapes, in one part of a name, these separators and what cannot stand in a name.
+
+    `errors` says what a lone surrogate is: itself, as in JSON, or with "surrogateescape" a byte that is not UTF-8.
+    """
     reserved = f"%/\ufffd{separators}"
     holds_reserved = re.compile(f"[{re.escape(reserved)}]").search
+
+    def percent(char: str) -> str:
+        return "".join(f"%{byte:02X}" for byte in char.encode(errors=errors))
 
     def escaped(part: str) -> str:
         if part.isprintable() and not holds_reserved(part):
             return part
-        return "".join(char if char.isprintable() and char not in reserved else _percent(char) for char in part)
+        return "".join(char if char.isprintable() and char not in reserved else percent(char) for char in part)
 
     return escaped
 
 
-def _percent(char: str) -> str:
-    # JSON can carry half of a surrogate pair.
-    return "".join(f"%{byte:02X}" for byte in char.encode(errors="surrogatepass"))
-
-
-escaped = escaper(",=:")
+escaped = escaper(",=:", "surrogateescape")
 
 
 def series_name(measurement: str, tags: Iterable[tuple[str, str]]) -> str:
@@ -39,7 +52,7 @@ def series_name(measurement: str, tags: Iterable[tuple[str, str]]) -> str:
 def fitted(name: str) -> str:
     """An escaped name as it is, or if it is too long, its start and a hash of the whole."""
     if name in (".", ".."):  # an address would take these for folders
-        return _percent(".") * len(name)
+        return "%2E" * len(name)
     return name if len(name) <= _LONGEST else Stem(name).fitted("")
 
 
