@@ -1,16 +1,16 @@
+import csv
 import json
 import re
 import subprocess
 import sys
 import time
 import tomllib
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import yaml
 from statsmodels.datasets import co2
-
-from tests.support.stream import ok
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -29,21 +29,30 @@ def test_the_co2_example_finds_the_growth_rate_rising(server):
     assert 0.5 < growth[0] < 1 < growth[-1] < 2
 
 
-def test_the_grafana_panel_gets_its_columns_for_its_range(server, stream):
+def test_the_grafana_panel_gets_its_range_to_the_millisecond_without_a_token(server, stream):
     (target,) = json.loads((EXAMPLES / "grafana/dashboard.json").read_text())["panels"][0]["targets"]
+    (source,) = yaml.safe_load((EXAMPLES / "grafana/datasource.yaml").read_text())["datasources"]
+    # Infinity refuses an `auth_method` whose secret is empty, and cuts its `timestamp_epoch_s` to whole seconds.
+    assert "auth_method" not in source["jsonData"]
+    assert (target["type"], target["columns"][0]["type"]) == ("csv", "timestamp")
+    value = source["secureJsonData"]["httpHeaderValue1"].replace("${GCVSTREAM_READ_TOKEN}", "").strip()
+
     now = int(time.time())
     stream.define({"time": "date"})
-    stream.send({"t": list(range(now - 7200, now, 60)), "y": [20.0] * 120})
+    stream.send({"t": np.arange(now - 30, now, 0.25), "y": [20.0] * 120})
     url = target["url"].replace("http://127.0.0.1:8000", server.url)
-    for variable, value in {
+    for variable, filling in {
         "stream:percentencode": stream.name,
-        "__from": 1000 * (now - 3600),
+        "__from": 1000 * now - 9750,
         "__to": 1000 * now,
     }.items():
-        url = url.replace(f"${{{variable}}}", str(value))
-    rows = ok(server.http.get(url))
-    assert [[row[column["selector"]] for column in target["columns"]] for row in rows] == [
-        [t, 20, 20] for t in range(now - 3600, now, 60)
+        url = url.replace(f"${{{variable}}}", str(filling))
+    rows = csv.DictReader(
+        server.http.get(url, headers={source["jsonData"]["httpHeaderName1"]: value}).text.splitlines()
+    )
+    cells = [[row[column["selector"]] for column in target["columns"]] for row in rows]
+    assert [(datetime.fromisoformat(t).timestamp(), float(y), float(fit)) for t, y, fit in cells] == [
+        (t, 20, 20) for t in np.arange(now - 9.75, now, 0.25)
     ]
 
 

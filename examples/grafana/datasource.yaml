@@ -7,8 +7,9 @@ datasources:
     uid: gcvstream
     type: yesoreyeram-infinity-datasource
     jsonData:
-      auth_method: bearerToken
+      # Infinity's own bearer setting refuses to run without a token. This header does no harm when it has none.
+      httpHeaderName1: Authorization
       allowedHosts:
         - http://127.0.0.1:8000
     secureJsonData:
-      bearerToken: ${GCVSTREAM_READ_TOKEN}
+      httpHeaderValue1: Bearer ${GCVSTREAM_READ_TOKEN}

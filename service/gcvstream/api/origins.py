@@ -17,6 +17,7 @@ _POLICY = (
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'"
 )
 _DOCS_POLICY = f"{_POLICY}; script-src 'self' 'unsafe-inline'"
+_HTTP_PORT = 80
 
 
 class Origins:
@@ -35,19 +36,20 @@ class Origins:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan" or scope["path"] in HEALTH:
             await self._app(scope, receive, send)
-        elif (error := self._objection(dict(scope["headers"]))) is None:
+        elif (error := self._objection(scope)) is None:
             await self._app(scope, receive, _with_policy(send, scope["path"]) if is_page(scope) else send)
         elif scope["type"] == "http":
             await problem_of(error)(scope, receive, send)
         else:
             await send({"type": "websocket.close"})  # fails the handshake with 403
 
-    def _objection(self, headers: dict[bytes, bytes]) -> ForbiddenError | None:
+    def _objection(self, scope: Scope) -> ForbiddenError | None:
+        headers = dict(scope["headers"])
         host, origin = headers.get(b"host", b"localhost").lower(), headers.get(b"origin", b"").lower()
         if not (self._any_host or self._is_known(host)):
             detail = f"this server is not known as {quote(host.decode('latin-1'))}; add it to GCVSTREAM_ALLOWED_HOSTS"
             return ForbiddenError(detail, code="unknown_host")
-        if origin and origin.partition(b"://")[2] != host and not self._origins & {origin, b"*"}:
+        if origin and not (_is_own(origin, host, headers, scope) or self._origins & {origin, b"*"}):
             detail = f"pages of {quote(origin.decode('latin-1'))} are not allowed; add it to GCVSTREAM_CORS_ORIGINS"
             return ForbiddenError(detail, code="unknown_origin")
         return None
@@ -60,6 +62,21 @@ class Origins:
         except ValueError:
             return name in self._hosts
         return True
+
+
+def _is_own(origin: bytes, host: bytes, headers: dict[bytes, bytes], scope: Scope) -> bool:
+    """Whether a page came from the address that it now asks."""
+    address = origin.partition(b"://")[2]
+    if address == host:
+        return True
+    # nginx's usual `Host $host` drops the port. The name must still match, and nothing may speak against the port.
+    name, _, port = address.rpartition(b":")
+    if name != host or not port.isdigit() or headers.get(b"x-forwarded-port", port) != port:
+        return False
+    if (browsers_word := headers.get(b"sec-fetch-site")) is not None:
+        return browsers_word == b"same-origin"
+    # On HTTP's own port, a browser leaves the port out itself, with no proxy.
+    return bool((scope.get("server") or ("", None))[1] != _HTTP_PORT)
 
 
 def _with_policy(send: Send, path: str) -> Send:
