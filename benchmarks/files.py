@@ -49,8 +49,8 @@ def in_child(work: Callable[[], Result]) -> Result:
         return pool.submit(work).result()
 
 
-def smooth(source: Path, result: Path, peaks: list[float]) -> None:
-    child = subprocess.Popen([*COMMAND, source, "--out", result])
+def smooth(source: Path, result: Path, peaks: list[float], *options: str) -> None:
+    child = subprocess.Popen([*COMMAND, source, "--out", result, *options])
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:

@@ -166,3 +166,13 @@ def test_the_gas_furnace_has_its_known_delay_and_gain(stream, other_server, data
     taps = np.array(identify(stream, other_server, u, y, 30, one_by_one)["filtered"]["state"])
     assert np.abs(taps).argmax() == 4
     assert taps.sum() == pytest.approx(-3.35, abs=0.005)
+
+
+def test_a_fir_stream_that_is_worse_than_the_mean_is_mended_by_its_fix(stream):
+    u, y = driven(150)
+    stream.define({"model": {"kind": "fir", "length": 20}})
+    warning = stream.send({"u": u.tolist(), "y": (y + 95).tolist()})["warnings"][0]
+    assert warning["code"] == "worse_than_mean"
+    stream.patch(warning["fix"])
+    estimate = stream.get("estimate")
+    assert (estimate["warnings"], estimate["params"]["offset"]) == ([], pytest.approx(95, abs=0.05))

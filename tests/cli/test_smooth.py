@@ -90,6 +90,22 @@ def test_an_input_column_selects_the_fir_model():
     assert len(estimate["filtered"]["state"]) == 200
 
 
+def test_an_input_round_an_operating_point_gets_an_offset(tmp_path):
+    columns = EXPORTS / "fir-offset.csv", "--value", "outlet", "--input", "flow"
+    result = smooth(*columns)
+    frame = table(result.stdout)
+    assert np.sqrt(np.mean((frame["value"] - frame["y"]).to_numpy() ** 2)) == pytest.approx(0.05, rel=0.2)
+    assert "an offset" in result.stderr
+
+    (definition := tmp_path / "fir.json").write_text('{"model": {"kind": "fir"}}')
+    warned = smooth(*columns, "--definition", definition, "--quiet").stderr
+    assert warned.startswith("warning (worse_than_mean)")
+    advice = warned.partition("Give the model ")[2].splitlines()[0].rstrip(".")
+    definition.write_text(f'{{"model": {{"kind": "fir", {advice}}}}}')
+    fixed = json.loads(smooth(*columns, "--definition", definition, "--json").stdout)
+    assert (fixed["noise_sd"], fixed["warnings"]) == (pytest.approx(0.05, rel=0.2), [])
+
+
 def test_out_and_plot_write_files_that_stand_alone(tmp_path):
     text = pd.DataFrame({"time": T, "</script><img src=x>": Y}).to_csv(index=False)
     result = smooth("-", "--out", tmp_path / "out.csv", "--plot", tmp_path / "plot.html", input=text)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from gcvstream.cli.memory import exhaustion_explained
+from gcvstream.cli.output import say
 from gcvstream.errors import GcvError, InvalidError, SampleError
 
 _COLUMNS, _MODEL, _OUTPUT = "Columns (a name, its start, or a number from 1)", "Model", "Output"
@@ -23,7 +25,12 @@ def smooth(
     time: Annotated[
         str | None, _option(_COLUMNS, "COL", "The time; Date+Time joins two, and none counts the rows.")
     ] = None,
-    value: Annotated[str | None, _option(_COLUMNS, "COL", "What to smooth.")] = None,
+    value: Annotated[
+        list[str] | None, _option(_COLUMNS, "COL", "What to smooth. Repeatable, and may be a pattern such as 'acc*'.")
+    ] = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="Smooth every column of numbers.", rich_help_panel=_COLUMNS)
+    ] = False,
     input: Annotated[str | None, _option(_COLUMNS, "COL", "The input of a fir model.")] = None,
     weight: Annotated[str | None, _option(_COLUMNS, "COL", "Each sample's weight.")] = None,
     where: Annotated[
@@ -40,6 +47,10 @@ def smooth(
         float | None, _option(_MODEL, "H", "Smooth over at least this much time; seconds for dates.")
     ] = None,
     definition: Annotated[Path | None, _option(_MODEL, "FILE", "A stream definition in JSON, for any model.")] = None,
+    rate: Annotated[float | None, _option(_READING, "HZ", "Rows a second, for a file without times.")] = None,
+    dt: Annotated[
+        str | None, _option(_READING, "STEP", "The same as the time between rows, such as 0.01 or 10ms.")
+    ] = None,
     missing: Annotated[
         list[str] | None, _option(_READING, "TEXT", "Another marker of a missing value, such as -999. Repeatable.")
     ] = None,
@@ -69,26 +80,41 @@ def smooth(
     ] = False,
 ) -> None:
     """Smooth a file, with no server: the signal, its derivatives and error bars, as CSV."""
-    from gcvstream.cli.smoothing import Job, say
-    from gcvstream.formats.tables import ReadOptions
-
     try:
-        options = ReadOptions(
-            time=time,
-            value=value,
-            input=input,
-            weight=weight,
-            where=tuple(where or ()),
-            missing=tuple(missing or ()),
-            date_format=date_format,
-            timezone=timezone,
-            decimal=decimal,
-            delimiter=delimiter,
-            header=header,
-            encoding=encoding,
-            sheet=sheet,
-        )
-        Job(file, options, definition, order, min_bandwidth, out, plot, as_json, quiet, auto).run()
+        with exhaustion_explained():
+            from gcvstream.cli.smoothing import Job, interval
+            from gcvstream.formats.tables import ReadOptions
+
+            options = ReadOptions(
+                time=time,
+                input=input,
+                weight=weight,
+                where=tuple(where or ()),
+                missing=tuple(missing or ()),
+                date_format=date_format,
+                timezone=timezone,
+                decimal=decimal,
+                delimiter=delimiter,
+                header=header,
+                encoding=encoding,
+                sheet=sheet,
+                rate=rate,
+                dt=None if dt is None else interval(dt),
+            )
+            Job(
+                file,
+                options,
+                definition,
+                order,
+                min_bandwidth,
+                out,
+                plot,
+                as_json,
+                quiet,
+                auto,
+                tuple(value or ()),
+                every,
+            ).run()
     except GcvError as error:
         say(f"gcvstream: {error.detail}")
         misuse = isinstance(error, InvalidError) and not isinstance(error, SampleError)

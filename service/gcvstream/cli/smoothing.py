@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import logging
-import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -17,23 +17,23 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from gcvstream.contract.answers import Notice
-from gcvstream.errors import DefinitionError, GcvError, InvalidError, SampleError, quote
+from gcvstream.cli import memory
+from gcvstream.cli.output import print_out, save
+from gcvstream.cli.telling import Teller
+from gcvstream.errors import DefinitionError, InvalidError, SampleError, quote
 from gcvstream.estimation.definition import Definition
+from gcvstream.estimation.durations import seconds_in
 from gcvstream.estimation.fit import Fit, fit_write
+from gcvstream.estimation.fits import Fits, fit_each, side_by_side
 from gcvstream.estimation.operating_point import fit_any_start
 from gcvstream.formats.export import to_csv
-from gcvstream.formats.tables import Reading, ReadOptions, read_table
+from gcvstream.formats.tables import Reading, ReadOptions, read_columns
+from gcvstream.formats.tables.options import listing
 from gcvstream.numerics.progress import logger as compiler_log
 
 # A shorter file is done before a progress bar could be read.
 _LONG_FILE_BYTES = 1 << 20
 _PAGE = '<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><body>{figure}</body></html>\n'
-
-
-def say(message: str) -> None:
-    """One line on standard error."""
-    print(message, file=sys.stderr)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,57 +50,51 @@ class Job:
     as_json: bool
     quiet: bool
     auto: bool
+    values: tuple[str, ...]
+    every: bool
 
     def run(self) -> None:
         if self.quiet:
             compiler_log.setLevel(logging.ERROR)
         self._check_targets()
         fields = self._fields()
-        definition = Definition.parse(fields)
+        definition = self._definition(fields)
         data = self._read()
         with self._progress(len(data)) as bar:
             task = bar.add_task("Reading", total=None)
-            reading = read_table(data, self.options)
+            readings = read_columns(data, self.options, values=self.values, every=self.every)
             del data
-            self._tell(*reading.notes)
-            samples = reading.write.samples
-            if np.isnan(samples.y).all():
-                raise SampleError(f"every value of {quote(reading.value_name)} is missing; choose another --value")
+            many = self.every or len(readings) > 1
+            teller, first = Teller(self.quiet, many), next(iter(readings.values()))
+            teller.of_readings(readings)
+            if all(np.isnan(each.write.samples.y).all() for each in readings.values()):
+                names = listing(each.value_name for each in readings.values())
+                raise SampleError(f"every value of {names} is missing; choose another --value")
 
-            bar.update(task, description="Tuning", total=len(samples))
-            if "u" in samples.extras and "model" not in fields:
-                fit = fit_any_start(
-                    lambda fir: fit_write(Definition.parse(fields, model=fir), reading.write), len(samples)
-                )
-                self._tell(
-                    f"There is an input, so the model is {fit.definition.model.model_dump_json(exclude={'alpha'})}."
-                )
-            else:
-                fit = fit_write(definition, reading.write, lambda done: bar.update(task, completed=done))
-            if dropped := len(samples) - len(fit.t):
-                self._tell(f"Samples dropped as late: {dropped:,}.")
-            self._tell(f"Result: {fit.summary()}.")
-            for warning in fit.warnings:
-                say(f"warning ({warning.code}): {warning.detail}{_as_an_option(warning)}")
+            count = len(first.write.samples)
+            bar.update(task, description="Tuning", total=count * len(readings))
+            fit = partial(_fit, definition, "model" in fields, partial(bar.advance, task))
+            memory.need_room(memory.TO_FIT)
+            fits = fit_each(fit, readings) if many else Fits({name: fit(each) for name, each in readings.items()})
+            teller.of_fits(fits, count, given=definition)
+            blocks = self._table(fits) if many else self._series(*fits.values())
+            # Checked now, so that nothing is written unless all of it can be.
+            memory.need_room(memory.TO_WRITE + memory.TO_PLOT * bool(self.plot))
             if self.plot:
-                _save(self.plot, [self._page(fit, reading)])
+                save(self.plot, [self._page(fits, first, many)])
 
             def result() -> Iterator[bytes]:
-                bar.update(task, description="Writing", completed=0)
-                for block in self._result(fit):
+                bar.update(task, description="Writing", completed=0, total=count)
+                for block in blocks:
                     yield block
                     bar.advance(task, block.count(b"\n"))
 
             if self.out and str(self.out) != "-":
-                _save(self.out, result())
+                save(self.out, result())
             else:
                 if sys.stdout.isatty():
                     bar.stop()
-                _print(result())
-
-    def _tell(self, *notes: str) -> None:
-        for note in () if self.quiet else notes:
-            say(note)
+                print_out(result())
 
     def _check_targets(self) -> None:
         """Refuse before the work what would fail after it, or would destroy a file that it reads."""
@@ -129,6 +123,11 @@ class Job:
                 fields[name] = {**(before if isinstance(before, dict) else {}), key: given}
         return fields
 
+    def _definition(self, fields: dict[str, Any]) -> Definition:
+        """`--rate` and `--dt` give every row its time, and so override a `dt` of the file's."""
+        definition = Definition.parse(fields)
+        return Definition.parse(definition, dt=None) if self.options.rate or self.options.dt else definition
+
     def _read(self) -> bytes:
         try:
             return sys.stdin.buffer.read() if self.file == "-" else Path(self.file).read_bytes()
@@ -143,21 +142,48 @@ class Job:
         with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=hidden) as bar:
             yield bar
 
-    def _result(self, fit: Fit) -> Iterable[bytes]:
+    def _series(self, fit: Fit) -> Iterable[bytes]:
         if self.as_json:
-            return [json.dumps(fit.estimate.to_dict(), indent=2).encode() + b"\n"]
+            return _json(fit.estimate.to_dict())
         dated = fit.estimate.time == "date"
         return to_csv(fit.series.columns(), dated=dated, derivatives=fit.definition.model.continuous)
 
-    def _page(self, fit: Fit, reading: Reading) -> bytes:
-        figure = fit.plot(value_name=reading.value_name, time_name=reading.time_name)
+    def _table(self, fits: Fits) -> Iterable[bytes]:
+        if self.as_json:
+            return _json({name: fit.estimate.to_dict() for name, fit in fits.items()})
+        return to_csv(side_by_side(fits), dated=next(iter(fits.values())).estimate.time == "date")
+
+    def _page(self, fits: Fits, first: Reading, many: bool) -> bytes:
+        if many:
+            figure = fits.plot(time_name=first.time_name)
+        else:
+            figure = next(iter(fits.values())).plot(value_name=first.value_name, time_name=first.time_name)
         html = figure.to_html(include_plotlyjs=True, full_html=False, config={"displaylogo": False})
-        title = reading.value_name if self.file == "-" else Path(self.file).name
+        title = ", ".join(fits) if self.file == "-" else Path(self.file).name
         return _PAGE.format(title=escape(title), figure=html).encode(errors="replace")
 
 
-def _as_an_option(warning: Notice) -> str:
-    return " Here, that is --auto." if (warning.fix or {}).get("auto") else ""
+def _fit(definition: Definition, names_model: bool, advance: Callable[[int], object], reading: Reading) -> Fit:
+    write = reading.write
+    if names_model or "u" not in write.samples.extras:
+        return fit_write(definition, write, advance)
+    fit = fit_any_start(lambda fir: fit_write(Definition.parse(definition, model=fir), write), len(write.samples))
+    advance(len(write.samples))
+    return fit
+
+
+def interval(text: str) -> float:
+    """What `--dt` says: a number, or in seconds a length of time."""
+    try:
+        return float(text) if (seconds := seconds_in(text)) is None else seconds
+    except ValueError:
+        raise InvalidError(
+            f"dt must be a number, or a length of time such as 10ms or 5min, not {quote(text)}"
+        ) from None
+
+
+def _json(document: object) -> list[bytes]:
+    return [json.dumps(document, indent=2).encode() + b"\n"]
 
 
 def _definition_file(path: Path) -> dict[str, Any]:
@@ -170,34 +196,3 @@ def _definition_file(path: Path) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise DefinitionError(f"--definition {path} must hold an object, such as {{}}, not {quote(fields)}")
     return fields
-
-
-def _save(path: Path, blocks: Iterable[bytes]) -> None:
-    """Replace a file only once all of it is written. A device or a pipe is written as it is."""
-    in_place = path.exists() and not path.is_file()
-    target = path if in_place else path.resolve()
-    draft = path if in_place else target.with_name(f".gcvstream-{os.getpid()}.part")
-    try:
-        try:
-            with draft.open("wb") as file:
-                file.writelines(blocks)
-            if not in_place:
-                if target.exists():
-                    draft.chmod(target.stat().st_mode)
-                draft.replace(target)
-        finally:
-            if not in_place:
-                draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise GcvError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _print(blocks: Iterable[bytes]) -> None:
-    try:
-        sys.stdout.buffer.writelines(blocks)
-        sys.stdout.buffer.flush()
-    except OSError as error:
-        # Python flushes once more as it exits, which must not fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):  # a reader such as `head` may stop when it likes
-            raise GcvError(f"cannot write the result: {error.strerror}") from None

@@ -131,14 +131,14 @@ def _given(moving: Array | None, static: Any) -> Array:
 
 
 def fit_write(definition: Definition, write: Write, progress: Callable[[int], object] | None = None) -> Fit:
-    """Tune on every sample of a write, and smooth them all. `progress` hears how many have been scored."""
+    """Tune on every sample of a write, and smooth them all. `progress` hears how many more have been scored."""
     start = fastest_start(definition, write)
     admitted = start.admit(write)
     if definition.auto:
         start = State.start(definition, admitted.clock)
     samples, state = admitted.samples, start
     for first in range(0, len(samples), _BLOCK):
-        state = state.advance(samples[first : first + _BLOCK], admitted.clock)
+        state = state.advance(block := samples[first : first + _BLOCK], admitted.clock)
         if progress:
-            progress(state.seq)
+            progress(len(block))
     return Fit(Span(start.settled, samples, state))

@@ -96,6 +96,10 @@ def fit_each(fit: Callable[[Column], Fit], columns: Mapping[Name, Column]) -> Fi
 
     pool = ThreadPoolExecutor(min(_cores(), len(columns)), "gcvstream")
     try:
-        return Fits(dict(zip(columns, pool.map(fit_one, columns), strict=True)))
+        try:
+            fits = pool.map(fit_one, columns)
+        except RuntimeError:  # there is no room for a thread's stack, or no thread to be had
+            fits = map(fit_one, columns)
+        return Fits(dict(zip(columns, fits, strict=True)))
     finally:
         pool.shutdown(cancel_futures=True)

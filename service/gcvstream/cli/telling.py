@@ -1,0 +1,77 @@
+"""What `gcvstream smooth` says on standard error. Of many columns, it says once what holds for them all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from gcvstream.cli.output import say
+from gcvstream.contract.answers import Notice
+from gcvstream.errors import quote
+from gcvstream.estimation.definition import Definition
+from gcvstream.estimation.fit import Fit
+from gcvstream.formats.tables import Reading
+from gcvstream.formats.tables.options import counted, listing
+from gcvstream.models.fir.model import FIR
+
+# How the reader's note on the columns' roles names the value. Of many, one line names them all instead.
+_NAMES_THE_VALUE = ", the value is "
+
+
+@dataclass(frozen=True, slots=True)
+class Teller:
+    """With `many`, each line names the columns that it is about."""
+
+    quiet: bool
+    many: bool
+
+    def tell(self, note: str) -> None:
+        if not self.quiet:
+            say(note)
+
+    def of_readings(self, readings: Mapping[str, Reading]) -> None:
+        notes = {name: each.warnings if self.quiet else each.notes for name, each in readings.items()}
+        if self.many:
+            time = next(iter(readings.values())).time_name
+            values = f"{counted(len(readings), 'column')}: {listing(readings)}"
+            self.tell(
+                f"Smoothing {values}." + (f" The time is {quote(time)}." if time else " There is no time column.")
+            )
+            notes = {name: tuple(n for n in own if _NAMES_THE_VALUE not in n) for name, own in notes.items()}
+        self._say_each(notes)
+
+    def of_fits(self, fits: Mapping[str, Fit], count: int, *, given: Definition) -> None:
+        """`count` samples were read, and fitted under the `given` definition unless a model was chosen for them."""
+        if not self.quiet:
+            self._say_each({name: _chosen_model(fit, given) for name, fit in fits.items()})
+        if dropped := count - len(next(iter(fits.values())).t):
+            self.tell(f"Samples dropped as late: {dropped:,}.")
+        for name, fit in fits.items():
+            self.tell(f"Result{f' for {quote(name)}' * self.many}: {fit.summary()}.")
+        self._say_each({name: map(_warning, fit.warnings) for name, fit in fits.items()})
+
+    def _say_each(self, lines: Mapping[str, Iterable[str]]) -> None:
+        about: dict[str, dict[str, None]] = {}
+        for name, own in lines.items():
+            for line in own:
+                about.setdefault(line, {})[name] = None
+        for line, names in about.items():
+            say(line if len(names) == len(lines) else f"{', '.join(map(quote, names))}: {line}")
+
+
+def _warning(warning: Notice) -> str:
+    option = " Here, that is --auto." if (warning.fix or {}).get("auto") else ""
+    return f"warning ({warning.code}): {warning.detail}{option}"
+
+
+def _chosen_model(fit: Fit, given: Definition) -> list[str]:
+    if not isinstance(model := fit.definition.model, FIR) or model == given.model:
+        return []
+    if not model.offset:
+        return ["There is an input, so the model is fir; --definition sets its length."]
+    start = (
+        'The plant was steady at the start (at_rest "steady")'
+        if model.at_rest
+        else f"The plant was already running (at_rest false), so the first {model.memory:,} rows get no estimate"
+    )
+    return [f"There is an input, so the model is fir, with {model.length} taps and an offset. {start}."]
