@@ -1,12 +1,13 @@
 """`gcvstream smooth` on several columns, and on files that count their rows."""
 
 import json
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.cli.test_smooth import T, U, Y, smooth, table
+from tests.cli.test_smooth import COMMAND, T, U, Y, smooth, table
 
 WIDE = pd.DataFrame({"time": T, "acc_x": Y, "acc_y": U.cumsum(), "note": "ok", "=temp": 20 + T / 9 + U[::-1]})
 TEXT = WIDE.to_csv(index=False)
@@ -82,3 +83,22 @@ def test_a_rate_or_an_interval_times_the_rows_and_overrides_the_definitions(tmp_
     slow, fast = (table(smooth("-", "--definition", definition, *more, input=text).stdout) for more in ([], options))
     np.testing.assert_allclose([np.diff(slow["t"]) / 5, np.diff(fast["t"]) * 100], 1)
     np.testing.assert_allclose(fast["d1"], 500 * slow["d1"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("megabytes", "advice"), [(200, "the program alone"), (520, "fewer columns")])
+def test_running_out_of_memory_is_one_line_and_leaves_the_old_result(tmp_path, megabytes, advice):
+    row = ",".join(f"{k}.25" for k in range(50)) + "\n"
+    (tmp_path / "in.csv").write_text(row * 60_000)
+    (tmp_path / "out.csv").write_text("kept")
+    limited = ["sh", "-c", f'ulimit -v {megabytes << 10} && exec "$@"', "sh", *COMMAND]
+    result = subprocess.run(
+        [*limited, "in.csv", "--all", "-q", "--out", "out.csv"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    (line,) = result.stderr.splitlines()
+    assert (result.returncode, (tmp_path / "out.csv").read_text(), len(list(tmp_path.iterdir()))) == (1, "kept", 2)
+    assert line.startswith(f"gcvstream: out of memory within this process's limit of {megabytes} MB")
+    assert advice in line

@@ -17,9 +17,13 @@ from gcvstream.errors import TooLargeError
 TO_START, TO_FIT, TO_PLOT, TO_WRITE = 340, 120, 80, 32
 
 
+def is_limited() -> bool:
+    return _limit() is not None
+
+
 def need_room(megabytes: int) -> None:
     """Raises `MemoryError` unless a limited process could take this much more."""
-    if _limit() is not None:
+    if is_limited():
         try:
             mmap.mmap(-1, megabytes << 20, flags=mmap.MAP_PRIVATE).close()
         except OSError:
@@ -29,7 +33,7 @@ def need_room(megabytes: int) -> None:
 @contextmanager
 def exhaustion_explained() -> Iterator[None]:
     """Enter before NumPy is imported. Raises `TooLargeError` in place of `MemoryError`."""
-    advice = f"the program alone takes about {TO_START + TO_FIT} MB"
+    advice = f"the program alone takes about {TO_START + TO_FIT + TO_WRITE} MB"
     if (limit := _limit()) is not None:
         # Each of its threads reserves 80 MB.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,7 +41,9 @@ def exhaustion_explained() -> Iterator[None]:
         need_room(TO_START + TO_FIT)
         advice = "smooth fewer columns or rows at a time (--value, --where), or allow more memory"
         yield
-    except MemoryError:
+    except (MemoryError, ImportError) as error:
+        if isinstance(error, ImportError) and (limit is None or "failed to map" not in str(error)):
+            raise
         within = "" if limit is None else f" within this process's limit of {limit >> 20:,} MB"
         raise TooLargeError(f"out of memory{within}; {advice}", code="out_of_memory") from None
 

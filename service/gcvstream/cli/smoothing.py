@@ -6,8 +6,8 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -20,7 +20,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from gcvstream.cli import memory
 from gcvstream.cli.output import print_out, save
 from gcvstream.cli.telling import Teller
-from gcvstream.errors import DefinitionError, InvalidError, SampleError, quote
+from gcvstream.errors import DefinitionError, GcvError, InvalidError, SampleError, quote
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.durations import seconds_in
 from gcvstream.estimation.fit import Fit, fit_write
@@ -33,6 +33,8 @@ from gcvstream.numerics.progress import logger as compiler_log
 
 # A shorter file is done before a progress bar could be read.
 _LONG_FILE_BYTES = 1 << 20
+# Enough to pass the opening of every model.
+_REHEARSED_ROWS = 200
 _PAGE = '<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><body>{figure}</body></html>\n'
 
 
@@ -75,6 +77,8 @@ class Job:
             bar.update(task, description="Tuning", total=count * len(readings))
             fit = partial(_fit, definition, "model" in fields, partial(bar.advance, task))
             memory.need_room(memory.TO_FIT)
+            if memory.is_limited():
+                _rehearse(fit, first)
             fits = fit_each(fit, readings) if many else Fits({name: fit(each) for name, each in readings.items()})
             teller.of_fits(fits, count, given=definition)
             blocks = self._table(fits) if many else self._series(*fits.values())
@@ -170,6 +174,12 @@ def _fit(definition: Definition, names_model: bool, advance: Callable[[int], obj
     fit = fit_any_start(lambda fir: fit_write(Definition.parse(definition, model=fir), write), len(write.samples))
     advance(len(write.samples))
     return fit
+
+
+def _rehearse(fit: Callable[[Reading], Fit], reading: Reading) -> None:
+    """Load the kernels while there is room, before threads and results take it. The real fit reports any fault."""
+    with suppress(GcvError):
+        fit(replace(reading, write=replace(reading.write, samples=reading.write.samples[:_REHEARSED_ROWS])))
 
 
 def interval(text: str) -> float:

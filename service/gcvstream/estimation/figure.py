@@ -36,7 +36,7 @@ _LAYOUT: dict[str, Any] = {
 
 # A grid of up to so many panels has so many across. Its panels share a budget of points, down to a floor.
 _PANELS_ACROSS, _MOST_ACROSS = ((4, 1), (10, 2), (24, 3)), 4
-_MOST_POINTS_IN_ALL, _FEWEST_POINTS = 60_000, 200
+_MOST_POINTS_IN_ALL, _FEWEST_POINTS = 24_000, 200
 # The height of a row of one panel, and of several; and the part of it above the panels, for names and times.
 _PANEL_PIXELS, _TITLE_PIXELS = (240, 180), 44
 # Between panels, for the numbers on an axis, as a share of the width.
@@ -89,6 +89,8 @@ def figure_of_many(panels: Sequence[tuple[str, Series]], time: TimeAxis) -> go.F
     across = next((count for most, count in _PANELS_ACROSS if len(panels) <= most), _MOST_ACROSS)
     down, pitch = -(-len(panels) // across), _PANEL_PIXELS[across > 1]
     points = min(_MOST_POINTS // across, max(_FEWEST_POINTS, _MOST_POINTS_IN_ALL // len(panels)))
+    # A browser that must find the range and the margins of each of many matched axes takes minutes.
+    fixed = {"range": [time.x.min(), time.x.max()] if len(time.x) else None, "automargin": False}
     traces, axes, titles = [], {}, []
     for place, (name, series) in enumerate(panels):
         (row, column), number = divmod(place, across), str(place + 1) if place else ""
@@ -98,15 +100,20 @@ def figure_of_many(panels: Sequence[tuple[str, Series]], time: TimeAxis) -> go.F
             "domain": [left, min(1, left + (1 + _GUTTER) / across - _GUTTER)],
             "anchor": f"y{number}",
             "matches": "x" if place else None,
+            **fixed,
             "showticklabels": lowest or row % _ROWS_BETWEEN_TIMES == _ROWS_BETWEEN_TIMES - 1,
             "title": _axis_title(time.title) if place >= (down - 1) * across else None,
         }
-        axes[f"yaxis{number}"] = {"domain": [max(0, 1 - (row + 1) / down), top], "anchor": f"x{number}"}
+        axes[f"yaxis{number}"] = {
+            "domain": [max(0, 1 - (row + 1) / down), top],
+            "anchor": f"x{number}",
+            "automargin": False,
+        }
         where = {"x": left, "y": top, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": f"<b>{_axis_title(name)}</b>", "showarrow": False, **where})
         traces += [each | {"xaxis": f"x{number}", "yaxis": f"y{number}"} for each in _signal(series, time.x, points)]
     _list_once(traces)
-    margin = {**_LAYOUT["margin"], "t": 40}
+    margin = {**_LAYOUT["margin"], "t": 40, "b": 70}
     size = {"height": down * pitch + margin["t"] + margin["b"], "margin": margin, "font_size": 12 - (across > 2)}
     return go.Figure(traces, {**_LAYOUT, **axes, **size, "annotations": titles})
 
