@@ -14,6 +14,7 @@ import gcvstream
 from gcvstream.api import (
     dashboard,
     health,
+    import_routes,
     influx,
     influx_greetings,
     metrics,
@@ -74,6 +75,7 @@ def create_app(settings: Settings) -> FastAPI:
     answer_with_problems(app)
     for part in (
         write_routes,
+        import_routes,
         stream_routes,
         series_routes,
         overview_route,

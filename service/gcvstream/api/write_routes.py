@@ -1,11 +1,11 @@
-"""Posting samples, and previewing a file before posting it."""
+"""Posting samples to one stream."""
 
+from dataclasses import fields
 from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
-from pydantic_core import to_json
 
 from gcvstream.api.inputs import (
     SMALL_BODY_BYTES,
@@ -21,15 +21,17 @@ from gcvstream.api.inputs import (
 from gcvstream.api.problems import documented_problems
 from gcvstream.api.replies import json_reply
 from gcvstream.api.schemas import WriteReply, reference, request_body
+from gcvstream.errors import InvalidError, TooLargeError
 from gcvstream.formats.body import read_body
-from gcvstream.formats.tables import Preview, ReadOptions, preview_table
+from gcvstream.formats.tables import ReadOptions
+from gcvstream.streams.destination import retention_note
 from gcvstream.streams.heads import with_fields
 from gcvstream.streams.writing import WriteRequest
 
 router = APIRouter(prefix="/v1", tags=["samples"], responses=documented_problems(400, 413, 422, 503))
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}
-_FILES = {
+FILE_TYPES = {
     "text/csv": {"schema": {"type": "string"}, "example": "t,y\n1,20.1\n2,20.4\n"},
     "application/octet-stream": _FILE,
 }
@@ -40,15 +42,25 @@ _SAMPLES_BODY = request_body(
         "One sample": {"t": 9, "y": 23.8},
         "Rows, one with less weight": [{"t": 10, "y": 24.1}, {"t": 11, "y": 25.3, "w": 0.25}],
     },
-    **_FILES,
+    **FILE_TYPES,
+)
+_READING_OPTIONS = {option.name for option in fields(ReadOptions)}
+_THE_WAY = (
+    "a file of any size goes in by the dashboard, or by `gcvstream-send URL NAME --file FILE`, "
+    "which comes with the Python client"
 )
 
 
+def naming_the_way(error: TooLargeError) -> TooLargeError:
+    """Tell the sender of a body that is too large how a file goes in parts."""
+    return TooLargeError(f"{error.detail}; {_THE_WAY}", code=error.code)
+
+
 class FileQuery(Query):
+    """How a file is read."""
+
     time: str | None = None
     """The column of times: its name, the start of its name, or its number from 1. `Date+Time` joins two."""
-    value: str | None = None
-    """The column of values."""
     input: str | None = None
     """The column of inputs, for a `fir` model."""
     weight: str | None = None
@@ -68,13 +80,19 @@ class FileQuery(Query):
     """The line that holds the columns' names, or 0 for none."""
     encoding: str | None = None
     sheet: str | None = None
+    rate: float | None = None
+    """Samples a second, where the file counts rows or frames."""
+    dt: float | None = None
+    """The time from one row or frame to the next."""
 
     def options(self) -> ReadOptions | None:
-        given = self.model_fields_set & FileQuery.model_fields.keys()
+        given = self.model_fields_set & _READING_OPTIONS
         return ReadOptions(**{name: getattr(self, name) for name in given}) if given else None
 
 
 class WriteQuery(FileQuery):
+    value: str | None = None
+    """The column of values. `POST /v1/import` takes several."""
     create: bool = True
     """Whether a missing stream is created, with the default definition."""
     expect_seq: Annotated[int, Field(ge=0)] | None = None
@@ -84,6 +102,14 @@ class WriteQuery(FileQuery):
 
 
 _NO_QUERY = WriteQuery()
+
+
+def _write_query(request: Request) -> WriteQuery:
+    if len(set(request.query_params.getlist("value"))) > 1:
+        raise InvalidError(
+            "query: value is given twice, and a stream takes one; POST /v1/import makes a stream of each"
+        )
+    return query_of(request, WriteQuery)
 
 
 @router.post(
@@ -99,39 +125,31 @@ _NO_QUERY = WriteQuery()
 async def post_samples(request: Request) -> Response:
     """Add samples, whole or not at all, and get the estimate after them. The reply comes once they are stored.
 
-    The body is JSON, JSON Lines, CSV or xlsx, and may be gzipped.
+    The body is JSON, JSON Lines or a file such as CSV or xlsx, and may be gzipped.
     """
     streams, name = streams_of(request), name_of(request)
-    query = query_of(request, WriteQuery) if request.scope["query_string"] else _NO_QUERY
+    query = _write_query(request) if request.scope["query_string"] else _NO_QUERY
     options = None if query is _NO_QUERY else query.options()
-    body, limits = await body_of(request), streams.limits
-    read = partial(
-        read_body,
-        body,
-        options,
-        says_json="json" in (header_of(request, b"content-type") or ""),
-        max_bytes=limits.max_body_bytes,
-        max_rows=limits.max_samples,
-    )
-    brief = len(body) < SMALL_BODY_BYTES and options is None and body[:1] in b"{["
-    write, notes = read() if brief else await read_aside(request, body, read)
+    try:
+        body, limits = await body_of(request), streams.limits
+        read = partial(
+            read_body,
+            body,
+            options,
+            says_json="json" in (header_of(request, b"content-type") or ""),
+            max_bytes=limits.max_body_bytes,
+            max_rows=limits.max_samples,
+        )
+        brief = len(body) < SMALL_BODY_BYTES and options is None and body[:1] in b"{["
+        write, notes = read() if brief else await read_aside(request, body, read)
+    except TooLargeError as error:
+        raise naming_the_way(error) from None
 
     key = header_of(request, b"idempotency-key")
     outcome = await streams.writer.submit(
         name, WriteRequest(write, key, query.expect_seq, query.expect_epoch, query.create)
     )
+    if notes and (note := await retention_note(streams, name, len(write.samples))):
+        notes = (*notes, note)
     about = {"notes": notes} if notes else {}
     return json_reply(with_fields(outcome.estimate, accepted=outcome.accepted, skipped=outcome.skipped, **about))
-
-
-@router.post(
-    "/preview",
-    response_model=Preview,
-    openapi_extra=documented_inputs(FileQuery, named=False, requestBody={"content": _FILES}),
-)
-async def preview_file(request: Request) -> Response:
-    """The columns of a file, and what posting it with these options would choose. Nothing is stored."""
-    options = query_of(request, FileQuery).options() or ReadOptions()
-    body, limits = await body_of(request), streams_of(request).limits
-    preview = partial(preview_table, body, options, max_bytes=limits.max_body_bytes, max_rows=limits.max_samples)
-    return json_reply(to_json(await read_aside(request, body, preview)))
