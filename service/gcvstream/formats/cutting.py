@@ -97,7 +97,10 @@ def usual_records(head: bytes) -> list[bytes]:
 def likeness(record: bytes) -> tuple[int, ...]:
     """What a line shares with others that start a row of data, and seldom with one inside a quoted cell."""
     line = record.partition(b"\n")[0]
-    return (line[:1].isdigit(), len(line.split()), line.count(b'"') % 2, *map(line.count, b",;\t|"))
+    separators = tuple(map(line.count, b";\t|"))
+    # Beside another separator a comma is a decimal mark, and a row that has one for the first time is worth seeing.
+    commas = 0 if any(separators) else line.count(b",")
+    return (line[:1].isdigit(), len(line.split()), line.count(b'"') % 2, commas, *separators)
 
 
 def first_run(text: bytes, usual: set[tuple[int, ...]]) -> tuple[int, int]:

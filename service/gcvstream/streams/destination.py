@@ -219,15 +219,13 @@ async def retention_note(streams: Streams, name: str, rows: int) -> str | None:
         head = await streams.head(name)
     except GcvError:  # the rows are stored, and that must be said whatever has happened since
         return None
-    retain, most = definition_of(head).retain, streams.limits.max_retain
-    if rows <= retain or not head.first:
+    retain, most, seq = definition_of(head).retain, streams.limits.max_retain, head.position.seq
+    # A stream that was full before lets old samples go with every write, and that is no news.
+    if not head.first or (rows <= retain and not seq - rows <= retain < seq):
         return None
-    room = (
-        f"up to max_retain, {most:,}"
-        if retain < most
-        else f"past the server's max_retain, {most:,}, once that is raised"
-    )
+    gone = f"{rows - retain:,} rows of the file" if rows > retain else f"{seq - retain:,} of its earlier ones"
+    first = "" if retain < most else f"raise the server's max_retain ({most:,}) and "
     return (
-        f"The stream retains only its newest {retain:,} samples, so about {rows - retain:,} older rows of the file "
-        f"remain only in its score and its overview. To keep more from here on, PATCH it with a larger retain ({room})."
+        f"The stream retains only its newest {retain:,} samples, so about {gone} remain only in its score and its "
+        f"overview. To keep more from here on, {first}PATCH it with a larger retain."
     )

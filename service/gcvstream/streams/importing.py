@@ -1,7 +1,7 @@
 """A file into a stream for each of its series, in one request or in many.
 
-The server keeps nothing between the requests of an import. Each reply carries an `Import`, which says which bytes of the
-file are wanted next, and the next request brings it back with them. So any worker can take any request.
+The server keeps nothing between the requests of an import. Each reply carries an `Import`, which says which bytes of
+the file are wanted next, and the next request brings it back with them. So any worker can take any request.
 """
 
 import re
@@ -11,7 +11,7 @@ from functools import partial
 from hashlib import blake2b
 from typing import Literal, Protocol, TypeVar
 
-from pydantic import BaseModel, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from gcvstream.errors import FormatError, GcvError, InvalidError, TooLargeError, quote
 from gcvstream.formats.parts import LargeFile, Span
@@ -106,8 +106,8 @@ class Imported:
 
 
 class _Series(Destination):
-    notes: list[str] = []
-    warnings: list[str] = []
+    notes: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
 
     def note(self, reading: Reading, whole: bool) -> None:
         """Of notes that differ from part to part only in their numbers, the first is kept."""

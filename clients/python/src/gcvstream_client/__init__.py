@@ -4,6 +4,7 @@ from gcvstream_client.asynchronous import AsyncClient, AsyncStream
 from gcvstream_client.blocking import Client, Stream
 from gcvstream_client.definition import FIR, Candidate, Definition, Range, Spline, StateSpace
 from gcvstream_client.errors import GcvError
+from gcvstream_client.importing import Imported, ImportedStream, ImportProgress
 from gcvstream_client.replies import (
     Crossing,
     Deleted,
@@ -38,6 +39,9 @@ __all__ = [
     "Event",
     "GcvError",
     "History",
+    "ImportProgress",
+    "Imported",
+    "ImportedStream",
     "Notice",
     "Overview",
     "Point",

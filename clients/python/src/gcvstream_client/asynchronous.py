@@ -65,6 +65,7 @@ class AsyncClient:
 
     streams = _method(ServerPlans.streams)
     delete_streams = _method(ServerPlans.delete_streams)
+    import_file = _method(ServerPlans.import_file)
     steady_state = _method(ServerPlans.steady_state)
 
     async def aclose(self) -> None:
@@ -87,6 +88,7 @@ class AsyncStream:
     create = _method(StreamPlans.create)
     patch = _method(StreamPlans.patch)
     send = _method(StreamPlans.send)
+    import_file = _method(StreamPlans.import_file)
     info = _method(StreamPlans.info)
     estimate = _method(StreamPlans.estimate)
     smoothed = _method(StreamPlans.smoothed)

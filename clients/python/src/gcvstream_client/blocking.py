@@ -69,6 +69,7 @@ class Client:
 
     streams = _method(ServerPlans.streams)
     delete_streams = _method(ServerPlans.delete_streams)
+    import_file = _method(ServerPlans.import_file)
     steady_state = _method(ServerPlans.steady_state)
 
     def close(self) -> None:
@@ -91,6 +92,7 @@ class Stream:
     create = _method(StreamPlans.create)
     patch = _method(StreamPlans.patch)
     send = _method(StreamPlans.send)
+    import_file = _method(StreamPlans.import_file)
     info = _method(StreamPlans.info)
     estimate = _method(StreamPlans.estimate)
     smoothed = _method(StreamPlans.smoothed)

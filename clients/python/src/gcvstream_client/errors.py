@@ -9,7 +9,7 @@ class GcvError(Exception):
     count: int | None = None
     """With `would_discard`: how many samples would leave the score."""
     stored: int = 0
-    """From `send`: how many samples the server took before this error."""
+    """From `send` and `import_file`: how many samples the server took before this error."""
     key: str | None = None
     """From `send`: its idempotency key. The same call with this `key` stores only what is still missing."""
     in_doubt: bool = False

@@ -109,10 +109,11 @@ class Service:
         query: Mapping[str, Any] | None = None,
         body: bytes | None = None,
         key: str | None = None,
+        content_type: str = "application/json",
     ) -> Plan[Any]:
         """One try at a request. Returns the reply's JSON."""
         headers = self.headers | {"Accept-Encoding": "gzip", "User-Agent": "gcvstream-client"}
-        headers |= {"Content-Type": "application/json"} if body else {}
+        headers |= {"Content-Type": content_type} if body else {}
         headers |= {"Idempotency-Key": key} if key else {}
         timeout = httpx.Timeout(self.timeout, connect=min(self.timeout, CONNECT_SECONDS)).as_dict()
         address = self.address(path, query)

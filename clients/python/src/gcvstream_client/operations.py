@@ -10,6 +10,7 @@ from gcvstream_client.definition import Array, Definition, Matrix, Row
 from gcvstream_client.encoding import encode, plain
 from gcvstream_client.errors import GcvError
 from gcvstream_client.exchange import Plan, Service
+from gcvstream_client.importing import File, FileOptions, Imported, OnProgress, importing, name_of
 from gcvstream_client.indexes import is_range, times_of
 from gcvstream_client.replies import (
     Crossing,
@@ -61,6 +62,23 @@ class ServerPlans:
         """Delete every stream whose name starts with `prefix`, which may not be empty. Returns how many went."""
         return int((yield from self.service.call("DELETE", "streams", {"prefix": prefix}))["deleted"])
 
+    def import_file(
+        self,
+        file: File,
+        name: str | None = None,
+        *,
+        all: bool = False,
+        by: str | None = None,
+        progress: OnProgress | None = None,
+        **options: Unpack[FileOptions],
+    ) -> Plan[Imported]:
+        """Store a table of any size, as a stream for each `value` column, or for `all`, or for each sensor in `by`.
+
+        The streams are `NAME.COLUMN`, where `name` is the file's unless given. No row is stored twice.
+        """
+        query = {"name": name or name_of(file), "all": all or None, "by": by, **options}
+        return importing(self.service, file, query, progress)
+
     def steady_state(self, definition: Definition | None = None, /, **fields: Unpack[Definition]) -> Plan[SteadyState]:
         """What each filter of a definition converges to. Nothing is stored."""
         reply = yield from self.service.call("POST", "steady-state", body=_definition_body(definition, fields))
@@ -73,6 +91,7 @@ class StreamPlans:
         if name in ("", ".", "..") or "/" in name or not name.isprintable():
             detail = f"a stream's name is printable text without '/', and not '.' or '..'; {name!r:.60} is not"
             raise GcvError(detail, "invalid_name")
+        self.name = name
         self.service, self.path = service, f"streams/{quote(name, safe='')}"
 
     def create(
@@ -149,6 +168,12 @@ class StreamPlans:
         if is_range(carried) and (info := (yield from self.info_if_any())) and info.definition["dt"]:
             batch = Batch.of(y, w=w, u=u, A=A, C=C, Q=Q)
         return (yield from Sending(self.service, self.path, batch, key, query).run(self.info_if_any))
+
+    def import_file(
+        self, file: File, *, progress: OnProgress | None = None, **options: Unpack[FileOptions]
+    ) -> Plan[Imported]:
+        """Store one column of a table of any size. Rows that the stream holds already are not stored again."""
+        return importing(self.service, file, {"stream": self.name, **options}, progress)
 
     def info(self) -> Plan[StreamInfo]:
         """The stream's definition, epoch and count of samples."""

@@ -1,4 +1,7 @@
-"""Send lines of `y` or `t,y` from standard input as they arrive, and print the estimate after each write."""
+"""Send lines of `y` or `t,y` from standard input as they arrive, and print the estimate after each write.
+
+With --file, import a table instead: one column, or several as a stream each.
+"""
 
 import argparse
 import json
@@ -14,6 +17,7 @@ from typing import NamedTuple
 
 from gcvstream_client.blocking import Client, Stream
 from gcvstream_client.errors import GcvError
+from gcvstream_client.file_command import add_options, given_options, send_file, tell
 from gcvstream_client.replies import Receipt
 
 # Lines that wait while a write is under way go together in the next. Past this many, the pipe is left to fill.
@@ -38,19 +42,30 @@ class Sample(NamedTuple):
 def main() -> int:
     parser = argparse.ArgumentParser(prog="gcvstream-send", description=__doc__)
     parser.add_argument("url", metavar="URL", help="the server, such as http://127.0.0.1:8000")
-    parser.add_argument("name", metavar="NAME", help="the stream, which is created if it is missing")
+    about = "the stream, which is created if it is missing; several are NAME.COLUMN; by default, the file's name"
+    parser.add_argument("name", metavar="NAME", nargs="?", help=about)
     parser.add_argument("--clock", action="store_true", help="give a line without t the time at which it arrives")
     parser.add_argument("--json", action="store_true", help="print whole estimates as JSON Lines, not CSV")
     parser.add_argument("--token", default=os.environ.get("GCVSTREAM_TOKEN"), help="by default, GCVSTREAM_TOKEN")
     parser.add_argument(
         "--retry-for", type=float, default=10.0, metavar="SECONDS", help="how long to wait for a server (10)"
     )
-    options = parser.parse_args()
+    add_options(parser)
+    options = parser.parse_intermixed_args()
+    if options.file is None and (needless := given_options(options)):
+        parser.error(f"{needless[0]} needs --file")
+    if options.file is None and options.name is None:
+        parser.error("give the stream's NAME, or --file")
+    if options.file is not None and options.clock:
+        parser.error("--clock is for lines as they arrive; a file without times takes --rate or --dt")
     try:
         with Client(options.url, token=options.token, retry_for=options.retry_for) as client:
-            _show(_send(client.stream(options.name), _samples(_arrivals()), options.clock), options.json)
+            if options.file is not None:
+                send_file(client, options)
+            else:
+                _show(_send(client.stream(options.name), _samples(_arrivals()), options.clock), options.json)
     except GcvError as error:
-        _tell(error.detail)
+        tell(error.detail)
         return 1
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -100,7 +115,7 @@ def _samples(arrivals: Iterator[list[Line]]) -> Iterator[list[Sample]]:
                     raise ValueError
             except ValueError:
                 if line.number == 1 and not any(map(str.isdigit, line.text)):
-                    _tell(f"line 1 is taken for a header: {line.text!r:.60}")
+                    tell(f"line 1 is taken for a header: {line.text!r:.60}")
                     continue
                 wanted = {None: "y or t,y", True: "t,y like those before it", False: "y like those before it"}[timed]
                 fault = GcvError(f"line {line.number} is not {wanted}: {line.text!r:.60}", "invalid_sample")
@@ -168,7 +183,7 @@ def _show(receipts: Iterator[Receipt], as_json: bool) -> None:
         for warning in receipt.warnings:
             if warning.code not in told:
                 told.add(warning.code)
-                _tell(f"warning at sample {receipt.seq}: {warning.detail}")
+                tell(f"warning at sample {receipt.seq}: {warning.detail}")
 
 
 def _row(receipt: Receipt) -> str:
@@ -177,7 +192,3 @@ def _row(receipt: Receipt) -> str:
     time = datetime.fromtimestamp(t, UTC).isoformat() if t is not None and receipt.time == "date" else t
     cells = (receipt.seq, time, value, sd, receipt.gamma, receipt.noise_sd)
     return ",".join("" if cell is None else str(cell) for cell in cells)
-
-
-def _tell(message: str) -> None:
-    print(f"gcvstream-send: {message}", file=sys.stderr)
