@@ -2,6 +2,7 @@ import { Batch, type Columns, type Sample, type Time } from "./batch.js";
 import type { Changes, Definition } from "./definition.js";
 import { encode } from "./encoding.js";
 import { GcvError, isMissingStream } from "./errors.js";
+import { type FileOptions, type Imported, importFile, type ImportOptions, nameOf } from "./importing.js";
 import type * as replies from "./replies.js";
 import { Sending, type SendOptions } from "./sending.js";
 import { type Abortable, type ClientOptions, type Query, Service } from "./service.js";
@@ -86,6 +87,11 @@ export class Client {
     return (await this.#service.call<{ deleted: number }>("DELETE", "streams", { query: { prefix }, signal })).deleted;
   }
 
+  /** Store a table of any size, as a stream `NAME.COLUMN` for each column or sensor. No row is stored twice. */
+  async importFile(file: Blob, options: ImportOptions = {}): Promise<Imported> {
+    return importFile(this.#service, file, { ...options, name: options.name ?? nameOf(file) });
+  }
+
   /** What each filter of a definition converges to. Nothing is stored. */
   async steadyState(definition: Definition = {}, { signal }: Abortable = {}): Promise<replies.SteadyState> {
     return this.#service.call("POST", "steady-state", { body: encode(definition, "invalid_definition"), signal });
@@ -139,6 +145,11 @@ export class Stream {
     const { key, create, expectSeq, expectEpoch, signal, ...others } = options;
     const how = { key, create, expectSeq, expectEpoch, signal };
     return new Sending(this.#service, this.#path, Batch.of(y, others), how).run(() => this.#infoIfAny(signal));
+  }
+
+  /** Store one column of a table of any size. Rows that the stream holds already are not stored again. */
+  importFile(file: Blob, options: FileOptions = {}): Promise<Imported> {
+    return importFile(this.#service, file, { ...options, stream: this.name });
   }
 
   /** The stream's definition, epoch and count of samples. */

@@ -5,7 +5,7 @@ export class GcvError extends Error {
   status?: number;
   /** With `would_discard`: how many samples would leave the score. */
   count?: number;
-  /** From `send`: how many samples the server took before this error. */
+  /** From `send` and `importFile`: how many samples the server took before this error. */
   stored = 0;
   /** From `send`: its idempotency key. The same call with this `key` stores only what is still missing. */
   key?: string;

@@ -17,12 +17,13 @@ export interface Abortable {
   signal?: AbortSignal;
 }
 
-export type Query = Record<string, string | number | boolean | Date | undefined>;
+export type Query = Record<string, string | number | boolean | Date | string[] | undefined>;
 
 interface Call extends Abortable {
   query?: Query;
-  body?: string;
+  body?: string | Blob;
   key?: string;
+  timeoutMs?: number;
 }
 
 // The server forgets an idempotency key after ten minutes, and a repeat after that would be stored twice.
@@ -67,7 +68,9 @@ export class Service {
   address(path: string, query: Query = {}): string {
     const url = new URL(`${this.url}/v1/${path}`);
     for (const [name, value] of Object.entries(query)) {
-      if (value !== undefined) url.searchParams.set(name, value instanceof Date ? value.toJSON() : String(value));
+      for (const each of [value ?? []].flat()) {
+        url.searchParams.append(name, each instanceof Date ? each.toJSON() : String(each));
+      }
     }
     return url.href;
   }
@@ -96,12 +99,12 @@ export class Service {
   }
 
   /** One try at a request. Gives the reply's JSON. */
-  async once<T>(method: string, path: string, { query, body, key, signal }: Call): Promise<T> {
+  async once<T>(method: string, path: string, { query, body, key, signal, timeoutMs }: Call): Promise<T> {
     const headers = new Headers();
     if (this.#token) headers.set("Authorization", `Bearer ${this.#token}`);
-    if (body) headers.set("Content-Type", "application/json");
+    if (body) headers.set("Content-Type", body instanceof Blob ? "application/octet-stream" : "application/json");
     if (key) headers.set("Idempotency-Key", key);
-    const limit = AbortSignal.any([AbortSignal.timeout(this.timeoutMs), ...(signal ? [signal] : [])]);
+    const limit = AbortSignal.any([AbortSignal.timeout(timeoutMs ?? this.timeoutMs), ...(signal ? [signal] : [])]);
     let reply: Response, text: string;
     try {
       // A redirect, if followed, could turn a write into a read that succeeds.

@@ -2,4 +2,5 @@
 
 import "./requests.test.js";
 import "./failures.test.js";
+import "./import.test.js";
 import "./watch.test.js";
