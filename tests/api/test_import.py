@@ -176,6 +176,11 @@ def test_an_import_past_what_is_retained_says_so_and_is_known_again_by_its_summa
     assert "PATCH" in stream.send(table("t,y", lambda k, y: f"{k + 4 * ROWS},{y}"))["notes"][-1]
 
 
+def test_a_new_stream_has_room_for_the_file(server, stream):
+    assert ok(post(server, "y\n" + "1\n2\n" * 50_001, stream=stream.name))["warnings"] == []
+    assert stream.get()["definition"]["retain"] == 100_002
+
+
 def test_a_failure_while_storing_says_how_much_is_stored_and_how_to_go_on(client, stream):
     stream.define({"max_gap": 5})
     content = table("t,y,remark", lambda k, y: f"{k + 100 * (k >= 2000)},{y},nothing to report")
@@ -266,13 +271,13 @@ def test_a_large_file_is_previewed_from_a_sample(server):
     while (reply := server.http.post("/v1/preview", content=body, params=query)).status_code == 202:
         body = reply.json()["bookmark"].encode() + b"".join(content[a:b] for a, b in reply.json()["ranges"])
         sent += len(body)
-    assert (ok(reply)["message"], reply.json()["rows"]) == (None, ROWS)
+    assert (ok(reply)["message"], reply.json()["rows"], reply.json()["sampled"]) == (None, ROWS, True)
     assert "Dates were read day first." in reply.json()["notes"]
     assert sent < len(content) / 2
 
 
 def test_tokens_origins_and_limits_cover_imports_and_a_413_names_the_way(tmp_path, redis_server):
-    limits = {"max_body_bytes": 100_000, "max_samples": 1000, "max_retain": 2000, "default_definition": '{"retain": 9}'}
+    limits = {"max_body_bytes": 100_000, "max_samples": 1000, "default_definition": '{"retain": 9}'}
     with Server(tmp_path, redis_server.url, token="writer", read_token="reader", **limits) as server:
         stream, content = Stream(server, uuid.uuid4().hex), table("t,y", lambda k, y: f"{k},{y}")
         assert_problem(post(server, content, stream=stream.name), 401, "unauthorized")
@@ -290,4 +295,4 @@ def test_tokens_origins_and_limits_cover_imports_and_a_413_names_the_way(tmp_pat
                 assert_problem(reply, 413, "too_large", "gcvstream-send URL NAME --file FILE", "dashboard")
         with Client(server.url, token="writer") as client:
             assert counts(client.stream(stream.name).import_file(as_file(content))) == [(ROWS, 0)]
-        assert stream.get()["definition"]["retain"] == 2000
+        assert stream.get()["definition"]["retain"] == 9

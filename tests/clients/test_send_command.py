@@ -1,3 +1,4 @@
+import gzip
 import json
 import subprocess
 import sys
@@ -65,6 +66,26 @@ def test_a_bad_line_is_named_and_those_before_it_are_stored(send, server, stream
     result = send(server.url, stream.name, "1,5\n2,6\n7\n4,8\n")
     assert (result.returncode, result.stderr) == (1, "gcvstream-send: line 3 is not t,y like those before it: '7'\n")
     assert stream.get("samples")["y"] == [5, 6]
+
+
+def test_a_file_is_imported_with_progress_and_a_second_run_stores_nothing(send, server, stream, tmp_path):
+    text = "flow,temp,remark\n" + "".join(f"{k % 7},{k % 11},nothing at all to report\n" for k in range(2400))
+    (path := tmp_path / f"{stream.name}.csv.gz").write_bytes(gzip.compress(text.encode()))
+    options = ("--rate", "4", "--max-bytes", "65536")
+    first = send(server.url, "--file", "", str(path), "--all", *options)
+    assert first.stdout.splitlines()[1:] == [f"{stream.name}.{column},2400,2400,0,0" for column in ("flow", "temp")]
+    assert "storing: " in first.stderr
+    assert Stream(server, f"{stream.name}.temp").get("samples", last=1) == {"t": [2399 / 4], "y": [2399 % 11]}
+
+    second = send(server.url, f"{stream.name}.temp", text, "--file", "-", "--value", "temp", "--json", "-q", *options)
+    assert (json.loads(second.stdout)["streams"][0]["held"], second.stderr) == (2400, "")
+
+
+def test_a_file_that_is_missing_or_faulty_is_named(send, server, stream, tmp_path):
+    assert "No such file" in send(server.url, stream.name, "", "--file", str(tmp_path / "none.csv")).stderr
+    result = send(server.url, stream.name, "t,y\n1,5\n2,6\n3,what\n4,8\n", "--file", "-")
+    assert (result.returncode, stream.fetch().status_code) == (1, 404)
+    assert "line 4" in result.stderr
 
 
 def test_an_unreachable_server_is_named(send):

@@ -180,6 +180,7 @@ class LargeFile(BaseModel):
         return replace(
             shown,
             rows=int(float(f"{rows:.2g}")),
+            sampled=True,
             notes=excerpt.told(without_tally(shown.notes)),
             message=shown.message and excerpt.renumbered(shown.message),
         )

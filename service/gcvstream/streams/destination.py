@@ -72,6 +72,7 @@ class Destination(BaseModel):
         assert lines is not None
         self.has_input |= "u" in samples.extras
         state, estimate = State.start(self._new_definition(streams)), b""
+        streams.rules.refuse_ignored(self.stream)
         with suppress(NotFoundError):
             held = await streams.current(self.stream)
             state, estimate = held.state, held.head.estimate
@@ -127,9 +128,10 @@ class Destination(BaseModel):
             self.passed += len(batch)
 
     def _new_definition(self, streams: Streams) -> Definition:
-        """The model that the columns call for, and room for as much of the file as the server allows."""
-        default = streams.default
-        retain = max(default.retain, min(self.rows, streams.limits.max_retain))
+        """The model that the columns call for, and room for the file, unless the server's settings say otherwise."""
+        default = streams.rules.definition_for(self.stream)
+        wanted = 0 if "retain" in default.model_fields_set else min(self.rows, streams.limits.max_retain)
+        retain = max(default.retain, wanted)
         if self.has_input and default.model.continuous:
             return Definition.parse({"model": {"kind": "fir"}, "retain": retain})
         return default.model_copy(update={"retain": retain})

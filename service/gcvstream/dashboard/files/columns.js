@@ -3,30 +3,42 @@
 import { button, field, h, notice, select } from "../shell/dom.js";
 import { counted, sentence } from "../shell/format.js";
 
-const ROLES = { time: "Time", value: "Value", input: "Input", weight: "Weight" };
+const ROLES = { time: "Time", value: "Value", input: "Input", weight: "Weight", by: "Sensor" };
+const HINTS = { by: "A stream for each", input: "To identify an impulse response" };
 const DATE_ORDERS = { dmy: "Day first", mdy: "Month first", ymd: "Year first" };
 // A table can have thousands of columns. The lists offer them all.
 const MOST_SHOWN = 40;
 
-/** `choose(option, value)` is called with each of the user's choices. */
+/** `choose(changes)` is called with the options that each of the user's choices sets. */
 export function previewOf(preview, options, choose) {
-  const { columns, message, option, choices, notes } = preview;
+  const { columns, message, option, notes } = preview;
   const chosen = { ...options, ...preview.chosen };
+  const values = chosenValues(preview, options);
+  const takes = (role, { handle }) => chosen[role] === handle || chosen[role]?.split("+").includes(handle);
+  const roleOf = (column) =>
+    values.includes(column) ? "value" : Object.keys(ROLES).find((role) => role !== "value" && takes(role, column));
+  const offersSeveral = preview.values.length > 1 || values.length > 1;
   return [
     columns.length > 0 && [
-      sampleTable(columns, chosen, preview.rows),
-      h("div", { class: "fields three" }, roleFields(preview, chosen, choose)),
+      sampleTable(preview, roleOf),
+      offersSeveral && valueBoxes(preview, options, values, roleOf, choose),
+      h("div", { class: "fields three" }, roleFields(preview, chosen, offersSeveral, choose)),
     ],
     message === null && h("p", { class: "remark" }, notes.join(" ")),
     message !== null && !option && notice("error", "The file cannot be read like this.", sentence(message)),
-    option && question(message, option, choices, choose),
+    option && question(preview, choose),
   ];
 }
 
-function sampleTable(columns, chosen, rows) {
+/** The columns that would be imported. */
+export function chosenValues({ columns, values, chosen }, options) {
+  const handles = options.all ? values : options.value?.length ? options.value : [chosen.value];
+  return columns.filter(({ handle }) => handles.includes(handle));
+}
+
+function sampleTable({ columns, rows, sampled }, roleOf) {
   const shown = columns.slice(0, MOST_SHOWN);
-  const takes = (role, { handle }) => chosen[role] === handle || chosen[role]?.split("+").includes(handle);
-  const roles = shown.map((column) => Object.keys(ROLES).find((role) => takes(role, column)));
+  const roles = shown.map(roleOf);
   const heads = shown.map(({ name, number, kind }, k) =>
     h("th", { scope: "col", class: roles[k] && "taken" }, h("small", {}, ROLES[roles[k]] ?? kind), name || number),
   );
@@ -37,7 +49,7 @@ function sampleTable(columns, chosen, rows) {
       shown.map(({ cells }, k) => h("td", { class: roles[k] && "taken" }, cells[row])),
     ),
   );
-  const size = `${counted(rows, "row")}, ${counted(columns.length, "column")}`;
+  const size = `${sampled ? "About " : ""}${counted(rows, "row")}, ${counted(columns.length, "column")}`;
   return [
     h("p", { class: "remark" }, size),
     h(
@@ -48,29 +60,60 @@ function sampleTable(columns, chosen, rows) {
   ];
 }
 
-function roleFields({ columns, option }, chosen, choose) {
-  const named = columns.map(({ handle, name, number }) => [handle, name || `Column ${number}`]);
+function valueBoxes({ columns, values: measurements }, options, values, roleOf, choose) {
+  const offered = columns.filter((each) => roleOf(each) === "value" || (each.kind === "number" && !roleOf(each)));
+  const box = (label, attributes) =>
+    h("label", { class: "check" }, h("input", { type: "checkbox", ...attributes }), label);
+  const boxes = offered.map((column) =>
+    box(titleOf(column), { name: `value-${column.number}`, checked: values.includes(column), onchange }),
+  );
+  // The boxes are asked, since several may be ticked before the next preview comes.
+  function onchange() {
+    const ticked = offered.filter((_, k) => boxes[k].control.checked);
+    choose({ all: null, value: ticked.map(({ handle }) => handle) });
+  }
+  const all = box(`All ${measurements.length}`, {
+    name: "all",
+    checked: Boolean(options.all),
+    onchange: ({ target }) => choose({ all: target.checked || null, value: [] }),
+  });
+  return h("fieldset", { class: "values" }, h("legend", {}, "Values"), h("div", {}, all, boxes));
+}
+
+function titleOf({ name, number }) {
+  return name || `Column ${number}`;
+}
+
+function roleFields({ columns, option, sensors }, chosen, offersSeveral, choose) {
+  const named = columns.map((column) => [column.handle, titleOf(column)]);
   const open = ["", "Choose…"];
-  const firstChoices = {
-    time: [...(option === "time" ? [open] : []), ["none", "None: count the rows"]],
-    value: chosen.value ? [] : [open],
-    input: [["", "None"]],
+  const lists = {
+    time: [...(option === "time" ? [open] : []), ["none", "None: count the rows"], ...named],
+    ...(!offersSeveral && { value: [...(chosen.value ? [] : [open]), ...named] }),
+    ...(sensors.length > 0 && { by: [["", "None"], ...named.filter(([handle]) => sensors.includes(handle))] }),
+    input: [["", "None"], ...named],
   };
-  return Object.entries(firstChoices).map(([role, first]) => {
-    const choices = [...first, ...named];
+  return Object.entries(lists).map(([role, choices]) => {
     // A date and its time of day are two columns, joined.
     if (chosen[role] && !choices.some(([handle]) => handle === chosen[role]))
       choices.push([chosen[role], chosen[role]]);
-    const onchange = ({ target }) => choose(role, target.value);
-    const hint = role === "input" ? "To identify an impulse response" : null;
-    return field(ROLES[role], select(choices, chosen[role], { name: role, onchange }), hint);
+    const onchange = ({ target }) => choose(setting(role, target.value));
+    return field(ROLES[role], select(choices, chosen[role], { name: role, onchange }), HINTS[role]);
   });
 }
 
-function question(message, option, choices, choose) {
+function setting(option, choice) {
+  return option === "value" ? { all: null, value: [choice] } : { [option]: choice };
+}
+
+function question({ message, option, choices, values }, choose) {
   // The end of the message names a command-line option, for which the buttons stand here.
   const cause = sentence(message.replace(/; choose with --.*$/s, ""));
   const label = (choice) => (option === "date_format" && DATE_ORDERS[choice]) || choice;
-  const buttons = choices.slice(0, MOST_SHOWN).map((choice) => button(label(choice), () => choose(option, choice)));
+  const buttons = [
+    option === "value" && values.length > 1 && button("A stream for each", () => choose({ all: true, value: [] })),
+    option === "where" && button("A stream for each", () => choose({ by: choices[0].split("=")[0] })),
+    ...choices.slice(0, MOST_SHOWN).map((choice) => button(label(choice), () => choose(setting(option, choice)))),
+  ];
   return notice("warning", "One thing to settle.", cause, h("div", { class: "choices" }, buttons));
 }

@@ -1,21 +1,24 @@
-// Importing a file: preview it until it reads cleanly, then post it with the same options.
+// Importing a file: preview it until it reads cleanly, then send it with the same options.
 
-import { get, send, streamPath } from "../service/api.js";
 import { openForm } from "../shell/dialog.js";
 import { field, fill, h, notice, setText } from "../shell/dom.js";
 import { counted } from "../shell/format.js";
 import { go } from "../shell/route.js";
 import { toast } from "../shell/status.js";
-import { previewOf } from "./columns.js";
+import { chosenValues, previewOf } from "./columns.js";
+import { namingOf } from "./naming.js";
+import { unpacked, upload } from "./upload.js";
 
-const AS_BYTES = { "Content-Type": "application/octet-stream" };
-const LONGEST_NAME = 200;
-// What a stream retains unless it is told otherwise.
-const DEFAULT_RETAIN = 100_000;
+const STAGES = { reading: "Reading the file…", checking: "Checking every row", storing: "Storing" };
+const GO_ON = "To go on, import the file again: no row is stored twice.";
+// A message that holds more is no longer read.
+const MOST_WARNINGS = 3;
 const TYPED_OPTIONS = {
   missing: ["Missing values read", "-999"],
   timezone: ["Time zone", "Europe/Oslo"],
   date_format: ["Date format", "dmy, unix_ms, %d.%m.%Y"],
+  rate: ["Rows a second", "where the file has no times"],
+  dt: ["Time between rows", "in place of a rate"],
   where: ["Only rows where", "sensor=boiler"],
   decimal: ["Decimal mark", "point or comma"],
   delimiter: ["Separator", "comma, semicolon, tab"],
@@ -26,99 +29,124 @@ const TYPED_OPTIONS = {
 
 export function importFile(file) {
   const options = {};
-  // With this key a second press, after a reply was lost, cannot store the rows twice.
-  const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  let preview = null;
+  const content = unpacked(file);
+  const closed = new AbortController();
+  const naming = namingOf(file);
+  let readable = false;
   let previewing = null;
-  let asked = 0;
+  let looking = null;
 
-  const found = h("div", { class: "found" }, h("p", { class: "remark" }, "Reading the file…"));
-  const name = h("input", { required: true, maxlength: LONGEST_NAME, pattern: "[^\\/]+", title: "Any text without /" });
-  name.value = file.name.replace(/(\.\w{1,5})?(\.gz)?$/i, "").slice(0, LONGEST_NAME);
-  const nameField = field("Stream", name, "A new stream.");
+  const found = h("div", { class: "found" }, h("p", { class: "remark" }, STAGES.reading));
+  const meter = h("div", { class: "meter", hidden: true }, h("progress", { "aria-label": "Import" }), h("p"));
   const typed = Object.fromEntries(
     Object.entries(TYPED_OPTIONS).map(([option, [, placeholder]]) => [
       option,
-      h("input", { placeholder, onchange: ({ target }) => choose(option, target.value.trim()) }),
+      h("input", { placeholder, onchange: ({ target }) => choose({ [option]: target.value.trim() }) }),
     ]),
   );
 
-  function choose(option, value) {
-    options[option] = value;
-    if (option in typed) typed[option].value = value;
+  function choose(changes) {
+    Object.assign(options, changes);
+    for (const option of Object.keys(changes)) if (option in typed) typed[option].value = options[option];
     previewing = look();
   }
 
   async function look() {
-    const turn = ++asked;
+    looking?.abort();
+    looking = new AbortController();
+    const signal = AbortSignal.any([looking.signal, closed.signal]);
     found.setAttribute("aria-busy", "true");
-    const reply = await send("POST", "v1/preview", file, options, AS_BYTES).catch((error) => error);
-    if (turn !== asked) return;
+    const reply = await upload("v1/preview", await content, options, { signal }).catch((error) => error);
+    if (signal.aborted) return;
     const focused = found.contains(document.activeElement) && document.activeElement.name;
     const failed = reply instanceof Error;
-    preview = failed || reply.message !== null ? null : reply;
+    readable = !failed && reply.message === null;
     fill(
       found,
       failed ? notice("error", "The file cannot be read.", reply.message) : previewOf(reply, options, choose),
     );
+    if (!failed) naming.follow(chosenLabels(reply, options), options);
     found.removeAttribute("aria-busy");
-    form.accept.disabled = preview === null;
+    form.accept.disabled = !readable;
     if (focused !== false) (found.querySelector(`[name="${focused}"], .choices button`) ?? form.accept).focus();
-  }
-
-  async function describeTarget() {
-    const wanted = name.value;
-    const existing = await find(wanted).catch(() => null);
-    const text = existing ? `The rows join this stream's ${counted(existing.seq, "sample")}.` : "A new stream.";
-    if (wanted === name.value) setText(nameField.querySelector("small"), text);
   }
 
   async function submit() {
     await previewing;
-    if (preview === null) return false;
-    const reply = await store(file, name.value, preview, options, key);
-    const skipped = reply.skipped ? ` ${counted(reply.skipped, "late sample")} left out.` : "";
-    go(reply.stream);
-    toast(`Imported ${counted(reply.accepted, "sample")}.${skipped} ${(reply.notes ?? []).join(" ")}`);
+    if (!readable) return false;
+    let reached = { stage: "reading", stored: 0 };
+    const onProgress = (progress) => {
+      reached = progress;
+      show(meter, progress);
+    };
+    onProgress(reached);
+    choices.disabled = true;
+    try {
+      const query = { ...options, ...naming.query() };
+      announce(await upload("v1/import", await content, query, { signal: closed.signal, onProgress }), query.name);
+    } catch (error) {
+      // The server counts what is stored when it refuses. When it says nothing, its last word must do.
+      const inDoubt = error.count === undefined && (reached.stage === "storing" || error.passing);
+      const stored = reached.stored ? `At least ${counted(reached.stored, "sample")} are` : "Some rows may be";
+      const outcome = reached.stage === "checking" ? "Nothing was stored." : `${stored} stored. ${GO_ON}`;
+      if (closed.signal.aborted) return toast(`The import was stopped. ${outcome}`, { warning: true });
+      if (inDoubt) error.message += ` ${outcome}`;
+      throw error;
+    } finally {
+      meter.hidden = true;
+      choices.disabled = false;
+    }
   }
 
   const typedFields = Object.entries(typed).map(([option, input]) => field(TYPED_OPTIONS[option][0], input));
+  const choices = h(
+    "fieldset",
+    { class: "found" },
+    naming.element,
+    found,
+    h("details", {}, h("summary", {}, "Reading options"), h("div", { class: "fields three" }, typedFields)),
+  );
   const form = openForm({
     title: `Import ${file.name}`,
-    body: [
-      nameField,
-      found,
-      h("details", {}, h("summary", {}, "Reading options"), h("div", { class: "fields three" }, typedFields)),
-    ],
+    body: choices,
+    aside: meter,
     verb: "Import",
     wide: true,
     submit,
   });
   form.accept.disabled = true;
-  name.addEventListener("input", describeTarget);
-  describeTarget();
+  form.done.then(() => closed.abort());
   previewing = look();
 }
 
-async function find(name) {
-  const { streams } = await get("v1/streams", { prefix: name, limit: 1 });
-  return streams.find(({ stream }) => stream === name);
+/** A value that the server has chosen by itself is the file's only one, and is no part of the stream's name. */
+function chosenLabels(preview, options) {
+  if (!options.all && !options.value?.length) return [];
+  const label = ({ name, number, handle }) => (name && handle !== name ? `${name}_${number}` : handle);
+  return chosenValues(preview, options).map(label);
 }
 
-async function store(file, name, { chosen, rows }, options, key) {
-  // A new stream gets the model that the columns call for, and room for the whole file.
-  const definition = {
-    ...(chosen.input && { model: { kind: "fir" } }),
-    ...(rows > DEFAULT_RETAIN && { retain: rows }),
-  };
-  const defines = Object.keys(definition).length > 0 && !(await find(name));
-  if (defines) await send("PUT", streamPath(name), JSON.stringify(definition));
-  const query = { ...options, time: "none", ...chosen };
-  try {
-    return await send("POST", streamPath(name, "samples"), file, query, { ...AS_BYTES, "Idempotency-Key": key });
-  } catch (error) {
-    // A refused file leaves no empty stream behind, whose model might not suit the next try.
-    if (defines && !error.passing && (await find(name))?.seq === 0) await send("DELETE", streamPath(name));
-    throw error;
-  }
+function show(meter, { stage, done, stored }) {
+  const [bar, text] = meter.children;
+  if (stage === "reading") bar.removeAttribute("value");
+  else bar.value = done;
+  const share = stage === "reading" ? "" : `: ${Math.floor(100 * done)}%`;
+  setText(text, `${STAGES[stage]}${share}${stored ? `, ${counted(stored, "sample")}` : ""}`);
+  meter.hidden = false;
+}
+
+function announce({ streams, notes, warnings }, name) {
+  const total = (count) => streams.reduce((sum, each) => sum + each[count], 0);
+  const several = streams.length > 1;
+  const sentences = [
+    `Imported ${counted(total("accepted"), "sample")}${several ? ` into ${streams.length} streams` : ""}.`,
+    total("skipped") > 0 && `${counted(total("skipped"), "late sample")} left out.`,
+    ...warnings.slice(0, MOST_WARNINGS),
+    warnings.length > MOST_WARNINGS && `There are ${warnings.length - MOST_WARNINGS} more such warnings.`,
+    ...notes.filter((note) => !warnings.includes(note)),
+    several && total("held") > 0 && `In all, ${counted(total("held"), "sample")} had been stored before.`,
+  ];
+  if (several) go(null, { q: `${name}.` });
+  else go(streams[0].stream);
+  toast(sentences.filter(Boolean).join(" "), { warning: warnings.length > 0 });
 }

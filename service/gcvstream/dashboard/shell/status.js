@@ -19,8 +19,8 @@ export function showStatus(state) {
   document.body.dataset.status = state;
 }
 
-/** `offer` is the label and the action of a button. An error stays until it is dismissed. */
-export function toast(text, { offer, error = false } = {}) {
+/** `offer` is the label and the action of a button. An error or a warning stays until it is dismissed. */
+export function toast(text, { offer, error = false, warning = false } = {}) {
   const dismiss = () => element.remove();
   const accept = () => {
     dismiss();
@@ -28,13 +28,13 @@ export function toast(text, { offer, error = false } = {}) {
   };
   const element = h(
     "div",
-    { class: error ? "toast error" : "toast" },
+    { class: error ? "toast error" : warning ? "toast warning" : "toast" },
     h("p", {}, text),
     offer && button(offer[0], accept),
     iconButton("close", "Dismiss", dismiss),
   );
   document.getElementById("toasts").replaceChildren(element);
-  if (!error) setTimeout(() => element.matches(":focus-within, :hover") || dismiss(), TOAST_MS);
+  if (!error && !warning) setTimeout(() => element.matches(":focus-within, :hover") || dismiss(), TOAST_MS);
 }
 
 /** Run something that the user asked for, and say so if it fails. */

@@ -45,6 +45,7 @@ class Preview:
     choices: tuple[str, ...] = ()
     values: tuple[str, ...] = ()  # the handles of the columns that hold measurements
     sensors: tuple[str, ...] = ()  # the handles of the columns that tell sensors apart
+    sampled: bool = False  # whether only a sample of a large file was read, so that `rows` is an estimate
 
 
 def preview_table(
