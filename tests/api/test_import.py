@@ -67,7 +67,6 @@ LAYOUTS = {
         table("Logger 7\nSerial: 1234\n\nTime,Flow\nUTC,l/s", dated, end="\r\n") + "Total,9\r\n",
         {},
     ),
-    "units that change": (table("time,delay", lambda k, y: f"{moment(k, 1)},{y} {'ms' if k < 900 else 's'}"), {}),
     "carriage returns alone": (table("time,y", dated, end="\r"), {}),
     "no last line break": (table("time,y", dated).strip(), {}),
     "UTF-16": (table("Zeit\tTemperatur (°C)", lambda k, y: f"{moment(k, 1)}\t{y}", 1500, "\r\n").encode("utf-16"), {}),

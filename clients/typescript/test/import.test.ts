@@ -3,7 +3,7 @@ import { test } from "node:test";
 
 import { connect, failure, fresh, proxy, range, setting } from "./support.js";
 
-const rows = range(0, 2400);
+const rows = range(0, 2800);
 const text = ["t,flow,temp,remark", ...rows.map((k) => `${k},${k % 7},${k % 11},nothing to report`)].join("\n");
 
 test("a gzipped file goes in parts, as a stream for each column", async () => {

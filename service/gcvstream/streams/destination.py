@@ -208,7 +208,7 @@ def _batches(streams: Streams, definition: Definition, samples: Samples) -> Iter
     size = min(_SAMPLES_A_WRITE, streams.limits.max_samples)
     while size > max(definition.lag, 1):
         try:
-            streams.limits.check_work(definition, size, "")
+            streams.limits.check_work(definition, size, "", samples.t)
             break
         except TooLargeError:
             size //= 2
@@ -223,11 +223,11 @@ async def retention_note(streams: Streams, name: str, rows: int) -> str | None:
         return None
     retain, most, seq = definition_of(head).retain, streams.limits.max_retain, head.position.seq
     # A stream that was full before lets old samples go with every write, and that is no news.
-    if not head.first or (rows <= retain and not seq - rows <= retain < seq):
+    if rows <= retain and not seq - rows <= retain < seq:
         return None
     gone = f"{rows - retain:,} rows of the file" if rows > retain else f"{seq - retain:,} of its earlier ones"
     first = "" if retain < most else f"raise the server's max_retain ({most:,}) and "
     return (
-        f"The stream retains only its newest {retain:,} samples, so about {gone} remain only in its score and its "
+        f"The stream retains only its newest {retain:,} samples, so {gone} will last only in its score and its "
         f"overview. To keep more from here on, {first}PATCH it with a larger retain."
     )
