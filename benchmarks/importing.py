@@ -51,7 +51,9 @@ def measure(running: Rig, rows: int, *options: str) -> Cost:
     in_child(partial(make_file, path, rows, dated=True))
     server = running.server()
     process = psutil.Process(server.process.pid)
-    print(f"{rows:,} rows, {path.stat().st_size / 1e6:.1f} MB, into a server of {process.memory_info().rss / 1e6:.0f} MB")
+    print(
+        f"{rows:,} rows, {path.stat().st_size / 1e6:.1f} MB, into a server of {process.memory_info().rss / 1e6:.0f} MB"
+    )
     first, again = (run_import(server.url, process, path, *options) for _ in range(2))
     for label, cost in (("imported", first), ("run again, storing nothing", again)):
         print(
