@@ -58,7 +58,7 @@ def measure(running: Rig, rows: int, *options: str) -> Cost:
     for label, cost in (("imported", first), ("run again, storing nothing", again)):
         print(
             f"  {label}: {cost.seconds:.1f} s ({cost.server_seconds:.1f} s of the server's CPU); "
-            f"at most {cost.command_bytes / 1e6:.0f} MB in the command and {cost.server_bytes / 1e6:.0f} MB in the server"
+            f"at most {cost.command_bytes / 1e6:.0f} MB in the command, {cost.server_bytes / 1e6:.0f} MB in the server"
         )
     if (seq := Stream(server, path.stem).get()["seq"]) != rows:
         raise SystemExit(f"{seq:,} samples were stored")
