@@ -35,6 +35,7 @@ from gcvstream.api.schemas import Sample, SampleColumns
 from gcvstream.api.settings import Settings
 from gcvstream.api.tokens import Tokens
 from gcvstream.estimation.definition import Definition
+from gcvstream.mqtt.bridge import bridging
 from gcvstream.streams.outbox import Outbox
 from gcvstream.streams.rules import Rules
 from gcvstream.streams.service import open_streams
@@ -54,7 +55,8 @@ def create_app(settings: Settings) -> FastAPI:
         compiled = await health.start_compiling(settings.default_definition)
         # The matrices here are small, and BLAS threads only slow them down.
         with threadpool_limits(1):
-            async with open_streams(settings, settings, Rules(settings.default_definition, settings.rules)) as streams:
+            rules = Rules(settings.default_definition, settings.rules)
+            async with open_streams(settings, settings, rules) as streams, bridging(settings, streams):
                 workshop = Workshop(Outbox(settings.max_unsent_bytes))
                 yield {"streams": streams, "compiled": compiled, "workshop": workshop}
 

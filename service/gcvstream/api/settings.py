@@ -12,6 +12,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from gcvstream.errors import GcvError, StartupError, quote
 from gcvstream.estimation.definition import Definition
+from gcvstream.mqtt.settings import MqttSettings
 from gcvstream.store.settings import StoreSettings
 from gcvstream.streams.limits import MIB, Limits
 from gcvstream.streams.rules import Rule, read_rules
@@ -42,7 +43,7 @@ Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_names)]
 Token = Annotated[SecretStr, AfterValidator(_fits_a_header)]
 
 
-class Settings(BaseSettings, StoreSettings, Limits):
+class Settings(BaseSettings, StoreSettings, MqttSettings, Limits):
     model_config = SettingsConfigDict(env_prefix=ENV_PREFIX, env_ignore_empty=True, hide_input_in_errors=True)
 
     host: str = "127.0.0.1"
@@ -107,6 +108,7 @@ def load_settings(**given: Any) -> Settings:
             settings.check_definition(rule.definition or settings.default_definition)
         except GcvError as error:
             raise StartupError(f"the rule for {quote(rule.pattern, 210)}: {error}") from None
+    settings.broker()
     if not (settings.on_loopback or settings.has_token or settings.no_auth):
         raise StartupError(
             f"on {settings.host}, anyone who can reach this machine could read and delete streams; "

@@ -12,6 +12,7 @@ from pydantic_core import from_json
 from gcvstream.errors import ConflictError, InvalidError, NotFoundError, TooLargeError
 from gcvstream.estimation.crossing import crossing
 from gcvstream.streams.compute import claim, compute
+from gcvstream.streams.heads import headline
 from gcvstream.streams.service import Streams
 
 # The others are read from a stream's head. The time to a level takes its filters, and a forecast.
@@ -73,14 +74,8 @@ def _gauges(estimates: list[tuple[str, bytes]], waits: dict[str, float | None]) 
 
 
 def _numbers(estimate: dict[str, Any]) -> dict[str, float | None]:
-    filtered = estimate["filtered"] or {"value": None, "sd": None, "state": []}
-    has_slope = estimate["bandwidth"] is not None and len(filtered["state"]) > 1
     return {
-        "value": filtered["value"],
-        "slope": filtered["state"][1] if has_slope else None,
-        "noise_sd": estimate["noise_sd"],
-        "sd": filtered["sd"],
-        "surprise": estimate.get("surprise"),
+        **headline(estimate),
         "skipped": estimate.get("skipped_total", 0),
         "age_seconds": max(0.0, time.time() - estimate["updated"]),
     }

@@ -39,6 +39,12 @@ def serve(
     demo: Annotated[bool, typer.Option("--demo", help="Feed a few simulated streams.")] = False,
     auto: Annotated[bool, typer.Option("--auto", help='Give "auto": true to streams that a write creates.')] = False,
     rules: Annotated[Path | None, typer.Option(help="A file of definitions by patterns of stream names.")] = None,
+    mqtt: Annotated[str | None, typer.Option(metavar="URL", help="A broker: mqtt://host:port, or mqtts://.")] = None,
+    mqtt_topic: Annotated[list[str] | None, typer.Option(help="Topics to take in, as 'home/#'. Repeatable.")] = None,
+    mqtt_user: Annotated[str | None, typer.Option(help="The user name at the broker.")] = None,
+    mqtt_password: Annotated[str | None, typer.Option(help="Its password; safer in GCVSTREAM_MQTT_PASSWORD.")] = None,
+    mqtt_ca_file: Annotated[Path | None, typer.Option(help="The authority behind the broker's certificate.")] = None,
+    mqtt_discovery: Annotated[bool, typer.Option("--mqtt-discovery", help="Announce to Home Assistant.")] = False,
 ) -> None:
     """Run the service. Each option is also an environment variable, such as GCVSTREAM_PORT."""
     from gcvstream.api.settings import load_settings
@@ -46,7 +52,9 @@ def serve(
 
     where = {"host": host, "port": port, "workers": workers, "redis": redis, "data_dir": data_dir}
     access = {"token": token, "read_token": read_token, "no_auth": no_auth or None}
-    serve.serve(load_settings(**where, **access, demo=demo or None, auto=auto or None, rules=rules))
+    broker = {"mqtt": mqtt, "mqtt_user": mqtt_user, "mqtt_password": mqtt_password, "mqtt_ca_file": mqtt_ca_file}
+    topics = {"mqtt_topic": mqtt_topic or None, "mqtt_discovery": mqtt_discovery or None}
+    serve.serve(load_settings(**where, **access, **broker, **topics, demo=demo or None, auto=auto or None, rules=rules))
 
 
 app.command(no_args_is_help=True)(smooth)

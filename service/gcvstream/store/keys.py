@@ -8,6 +8,8 @@ from urllib.parse import quote, unquote
 DIRECTORY = "gcv:streams"
 # What a lease on mending the directory starts with. See `mending`.
 MENDING = "gcv:mending:"
+# What the hash of a job that one worker holds starts with. See `lease`.
+LEASE = "gcv:lease:"
 ALL_HEADS = "gcv:{*}:head"
 _REMEMBERED = 16_384
 

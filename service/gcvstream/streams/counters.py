@@ -35,6 +35,10 @@ CACHE_MISSES = _counter("cache_misses", "Commits that first had to load their st
 CACHE_BYTES = _gauge("cache_bytes", "Size of the cached states.")
 CACHE_STREAMS = _gauge("cache_streams", "Streams in the workers' caches.")
 SOCKETS = _gauge("sockets", "Open WebSockets.")
+MQTT_HOLDER = _gauge("mqtt_holder", "1 if a worker of this server is the one to hold the MQTT subscription.")
+MQTT_CONNECTED = _gauge("mqtt_connected", "1 while that worker is connected to the broker.")
+MQTT_FAILURES = _counter("mqtt_failures", "Connections to the broker that failed or broke, and refused subscriptions.")
+MQTT_MESSAGES = _counter("mqtt_messages", "MQTT messages, by what became of them.", "outcome")
 
 
 def count_request(route: str, status: int, seconds: float) -> None:

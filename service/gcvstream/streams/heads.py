@@ -4,6 +4,7 @@ import secrets
 import time
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from pydantic_core import from_json, to_json
 
@@ -40,6 +41,19 @@ def estimate_json(name: str, epoch: str, state: State, skipped: int = 0, warning
 def updated_at(estimate: bytes) -> float:
     updated = from_json(estimate)["updated"]
     return updated if isinstance(updated, float) else time.time()
+
+
+def headline(estimate: dict[str, Any]) -> dict[str, float | None]:
+    """The few numbers of a parsed estimate that other systems chart and alert on."""
+    filtered = estimate["filtered"] or {"value": None, "sd": None, "state": []}
+    has_slope = estimate["bandwidth"] is not None and len(filtered["state"]) > 1
+    return {
+        "value": filtered["value"],
+        "sd": filtered["sd"],
+        "slope": filtered["state"][1] if has_slope else None,
+        "surprise": estimate.get("surprise"),
+        "noise_sd": estimate["noise_sd"],
+    }
 
 
 @lru_cache(maxsize=1024)

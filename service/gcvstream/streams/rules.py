@@ -24,6 +24,8 @@ class Rule:
     ignore: bool = False
     time_field: str | None = None
     """The dotted path at which a message holds its own time."""
+    skip_unchanged: bool | None = None
+    """Whether a message's value is left out if it repeats the one before. None goes by who sent it."""
 
 
 class IgnoredError(InvalidError):
@@ -102,6 +104,9 @@ def _rule(pattern: str, entry: Any) -> Rule:
         time_field = fields.pop("time_field", None)
         if time_field is not None and not (isinstance(time_field, str) and time_field):
             raise InvalidError(f"time_field: should be the name of a field, not {quote(time_field)}")
-        return Rule(pattern, Definition.parse(fields) if fields or not time_field else None, time_field=time_field)
+        if not isinstance(skip_unchanged := fields.pop("skip_unchanged", None), bool | None):
+            raise InvalidError(f"skip_unchanged: should be true or false, not {quote(skip_unchanged)}")
+        definition = Definition.parse(fields) if fields or not entry else None
+        return Rule(pattern, definition, time_field=time_field, skip_unchanged=skip_unchanged)
     except InvalidError as error:
         raise InvalidError(f"the rule for {quote(pattern, 210)}: {error}") from None

@@ -1,0 +1,1 @@
+"""A broker's messages into streams, and their estimates back out. Start at `bridge`."""
