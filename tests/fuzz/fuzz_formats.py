@@ -2,7 +2,7 @@
 
 It needs `pip install atheris`, and is not part of the test suite:
 
-    python -m tests.fuzz.fuzz_formats text|json|dates|xlsx|lines|remote_write -max_total_time=90 -timeout=5
+    python -m tests.fuzz.fuzz_formats text|json|dates|xlsx|lines|remote_write|mqtt -max_total_time=90 -timeout=5
 """
 
 import io
@@ -21,11 +21,15 @@ import openpyxl
 import gcvstream.estimation.write  # noqa: F401 (loaded first, so that only the parsers are instrumented)
 from tests.support import remote_write
 
-with atheris.instrument_imports(include=["gcvstream.formats"]):
+with atheris.instrument_imports(include=["gcvstream.formats", "gcvstream.mqtt"]):
     from gcvstream.errors import GcvError
+    from gcvstream.estimation.definition import Definition
     from gcvstream.formats.line_protocol import parse_lines
     from gcvstream.formats.remote_write import expand, parse_write_request
     from gcvstream.formats.tables import ReadOptions, preview_table, read_table
+    from gcvstream.mqtt.payloads import read_payload
+    from gcvstream.streams.limits import check_name
+    from gcvstream.streams.rules import Rule, Rules
 
 OPTIONS = [
     ReadOptions(),
@@ -36,6 +40,7 @@ OPTIONS = [
     ReadOptions(header=0, delimiter="space", input="1"),
     ReadOptions(time="1", date_format="excel", timezone="America/Santiago"),
 ]
+RULES = Rules(Definition(), [Rule("*:rssi", ignore=True), Rule("t*", time_field="m.at")])
 SHEET = "xl/worksheets/sheet1.xml"
 
 
@@ -84,6 +89,17 @@ REQUEST = remote_write.series(
     (1, remote_write.STALE),
     more=remote_write.field(4, b""),
 )
+
+
+def mqtt(data):
+    """A topic, a space and a payload. Nothing may be raised, not even a `GcvError`."""
+    topic, _, payload = data.partition(b" ")
+    try:
+        readings = read_payload(topic.decode(errors="replace") or "t", payload, RULES).readings
+        assert len({check_name(reading.stream) for reading in readings}) == len(readings)
+    except GcvError as error:
+        raise AssertionError from error
+    assert all(abs(reading.value) <= 1e100 and 0 <= (reading.t or 0) <= 1e11 for reading in readings)
 
 
 def workbook_parts():
@@ -138,6 +154,14 @@ TARGETS = {
             b"3/25/24 6:05 PM\nMon, 25 Mar 2024 18:05:00 GMT",
             b"23:59:58\n00:00:01",
             b"45376.5\n20240325",
+        ],
+    ),
+    "mqtt": (
+        mqtt,
+        [
+            b"a/b -1.5e3",
+            b't/x {"m":{"at":"2026-01-31T12:00:00.5+01:00"},"v":[1,2.5,null],"rssi":-3,"a.b":NaN}',
+            b't {"m":{"at":1767225600500},"linkquality":9,"\\u00e9":1e308}',
         ],
     ),
     "xlsx": (xlsx, [PARTS[SHEET], packed(PARTS[SHEET])]),
