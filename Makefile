@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python .venv
 NODE_FOLDERS := clients/typescript tests/dashboard
-BENCHMARKS := costs library processors start_up models service scaling history sizing overload work files importing columns accuracy forecasts
+BENCHMARKS := costs library processors start_up models service fan_in scaling history sizing overload work files importing columns accuracy forecasts
 
 # Without its bytecode on disk, each start of a server takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
