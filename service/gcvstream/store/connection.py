@@ -24,7 +24,7 @@ from redis.exceptions import (
 from gcvstream.errors import DamagedError, UnavailableError
 from gcvstream.store.address import parse_address
 from gcvstream.store.keys import DIRECTORY
-from gcvstream.store.node import Command, CutOffError, InDoubtError, Node, UnreachableError
+from gcvstream.store.node import Command, CutOffError, InDoubtError, Node, Sent, UnreachableError
 from gcvstream.store.refusals import is_from_replica, meaning
 from gcvstream.store.settings import StoreSettings
 from gcvstream.store.topology import Topology
@@ -99,11 +99,20 @@ class Connection:
         except TimeoutError:
             raise await self._stalled(node) from None
 
-    async def run(self, script: Script, keys: tuple[str, ...], *arguments: Any) -> Any:
-        """Run a script at most once, and wait for the replicas. After `InDoubtError` it may have run."""
+    def dispatch(self, script: Script, keys: tuple[str, ...], arguments: list[Any]) -> Sent | None:
+        """The first step of `run`, without waiting. None if the keys' server is unknown, or replicas must confirm."""
+        if self._wait or (node := self.topology.owner(keys[0])) is None:
+            return None
+        return Sent(node, node.share(("EVALSHA", script.sha, len(keys), *keys, *arguments), self.timeout))
+
+    async def run(self, script: Script, keys: tuple[str, ...], *arguments: Any, sent: Sent | None = None) -> Any:
+        """Run a script at most once, and wait for the replicas. After `InDoubtError` it may have run.
+
+        If it was dispatched, this carries on from there.
+        """
         tail = (len(keys), *keys, *arguments)
         try:
-            replies = await self._send(keys[0], [("EVALSHA", script.sha, *tail), *self._wait])
+            replies = await self._send(keys[0], [("EVALSHA", script.sha, *tail), *self._wait], sent)
         except NoScriptError:
             replies = await self._send(keys[0], [("EVAL", script.source, *tail), *self._wait])
         if self._wait and (isinstance(replies[1], Exception) or replies[1] < self.replicas):
@@ -123,14 +132,14 @@ class Connection:
             except CutOffError:
                 await self.run(_READY, (DIRECTORY,))
 
-    async def _send(self, key: str, commands: list[Command]) -> list[Any]:
+    async def _send(self, key: str, commands: list[Command], sent: Sent | None = None) -> list[Any]:
         """Take commands to the key's server. They go again only where the first of them has surely not run."""
-        node, deadline = self.topology.owner(key), time.monotonic() + self.timeout
+        node, deadline = sent.node if sent else self.topology.owner(key), time.monotonic() + self.timeout
         try:
             if node is not None and len(commands) == 1:
                 # After a detour the command has not run, so `_route` may start afresh.
                 with suppress(*_DETOURS):
-                    return _unless_refused([await node.share(commands[0], self.timeout)])
+                    return _unless_refused([await (sent.reply if sent else node.share(commands[0], self.timeout))])
             return await self._route(key, commands, deadline)
         except TimeoutError:
             raise await self._stalled(node) from None

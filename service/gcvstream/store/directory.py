@@ -6,6 +6,7 @@ the stream's `birth`. No race can then unlist a live stream, and a crash leaves 
 which a listing skips and clears. For what a cluster's failover can do, see `mending`.
 """
 
+import asyncio
 import secrets
 import time
 from typing import NamedTuple
@@ -38,11 +39,35 @@ class Member(NamedTuple):
 class Directory:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._arrivals: list[tuple[Member, asyncio.Future[int]]] = []
+        self._usher: asyncio.Task[None] | None = None
 
-    async def add(self, member: Member) -> int:
-        """Enter a name, and return how many there now are."""
-        await self.enter([member])
-        return await self.count()
+    def add(self, member: Member) -> asyncio.Future[int]:
+        """Enter a name. The future holds how many there are with it.
+
+        Names that arrive meanwhile are entered together. Each is counted with only those before it, so that the last
+        places under a limit go to some of them, and not to none.
+        """
+        loop = asyncio.get_running_loop()
+        self._arrivals.append((member, count := loop.create_future()))
+        if self._usher is None or self._usher.done():
+            self._usher = loop.create_task(self._enter_arrivals())
+        return count
+
+    async def _enter_arrivals(self) -> None:
+        while self._arrivals:
+            arrivals, self._arrivals = self._arrivals, []
+            try:
+                await self.enter([member for member, _ in arrivals])
+                before = await self.count() - len(arrivals)
+            except Exception as error:
+                for _, count in arrivals:
+                    if not count.done():
+                        count.set_exception(error)
+            else:
+                for place, (_, count) in enumerate(arrivals, 1):
+                    if not count.done():
+                        count.set_result(before + place)
 
     async def enter(self, members: list[Member]) -> None:
         await self._connection.call("ZADD", DIRECTORY, *(word for member in members for word in (0, bytes(member))))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import hiredis
 from redis import exceptions
 from redis.asyncio.connection import AbstractConnection
 
@@ -38,6 +39,14 @@ class InDoubtError(UnavailableError):
 
 class CutOffError(InDoubtError):
     """The connection broke before the reply came."""
+
+
+@dataclass(slots=True)
+class Sent:
+    """A command on its way. `reply` is as `Node.share` gives it."""
+
+    node: "Node"
+    reply: asyncio.Future[Any]
 
 
 @dataclass(eq=False, slots=True)
@@ -169,7 +178,8 @@ async def _make_ready(pooled: _Pooled) -> None:
 async def _converse(link: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     replies = []
     try:
-        await link.send_packed_command([part for command in commands for part in link.pack_command(*command)], False)
+        # redis-py's own packing calls this too, after a look at each word that takes ten times as long.
+        await link.send_packed_command(b"".join(map(hiredis.pack_command, commands)), False)
         for _ in commands:
             try:
                 replies.append(await link.read_response())

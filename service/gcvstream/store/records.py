@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gcvstream.store.codec import TOKEN_BYTES
+from gcvstream.store.node import Sent
 
 
 class Position(NamedTuple):
@@ -103,6 +104,8 @@ class Commit:
     """If the stream has moved, hold other writers off for this long, so that the next try can land."""
     in_doubt: bool = False
     """It has been sent once without a reply, and may have landed."""
+    sent: Sent | None = None
+    """Its first try, if that was dispatched and has yet to be judged."""
 
 
 class Moved(Exception):

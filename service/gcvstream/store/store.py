@@ -1,12 +1,13 @@
 """Streams as Redis holds them: a head, a log and checkpoints."""
 
+import asyncio
 import math
 import time
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from pydantic_core import from_json, to_json
+from pydantic_core import from_json
 
 from gcvstream.errors import ConflictError, DamagedError, UnavailableError
 from gcvstream.store.codec import FORMAT, READABLE_FORMATS, entry_length
@@ -14,17 +15,15 @@ from gcvstream.store.connection import Connection, Script
 from gcvstream.store.directory import Directory
 from gcvstream.store.keys import keys_of, prefix
 from gcvstream.store.node import CutOffError, InDoubtError
+from gcvstream.store.plan import arguments_of
 from gcvstream.store.records import Claimed, Commit, Entry, Head, Mark, Moved, Origin, Position, Repeated
 
-# How long an idempotency key is remembered.
-RECEIPT_SECONDS = 600
 # The log is read in pages, so that a long read never holds Redis up.
 _PAGE = 2000
 # Clearing reads every head, so a server that is full does it no more often than this.
 _CLEARING_SECONDS = 60.0
 
 _COMMIT, _DELETE = Script("commit"), Script("delete")
-_READABLE = {version.decode(): True for version in READABLE_FORMATS}
 _POLL_FIELDS = ("format", "epoch", "seq", "token", "estimate", "skipped")
 _HEAD_FIELDS = (
     *_POLL_FIELDS,
@@ -117,6 +116,11 @@ class Store:
         page = await self.connection.call("XRANGE", keys_of(name).log, seq, seq)
         return Entry(0, seq, page[0][1][1]).token if page else None
 
+    def dispatch(self, name: str, commit: Commit) -> asyncio.Future[Any] | None:
+        """Send a commit at once, if that can be done. Unless the reply `has_landed`, `commit` carries on from there."""
+        commit.sent = sent = self.connection.dispatch(_COMMIT, keys_of(name), arguments_of(commit, replicated=False))
+        return None if sent is None else sent.reply
+
     async def commit(self, name: str, commit: Commit) -> None:
         """Raises `Moved`, `Claimed` or `Repeated`, having changed nothing. After `InDoubtError` it may have landed."""
         try:
@@ -139,40 +143,10 @@ class Store:
         raise Moved if verdict == b"moved" else Claimed
 
     async def _send(self, name: str, commit: Commit) -> Any:
-        plan: dict[str, Any] = {
-            "formats": _READABLE,
-            "epoch": commit.expected.epoch,
-            "token": commit.expected.token,
-            "look_up": commit.look_up,
-            "writer": commit.writer,
-            "claim_ms": round(1000 * commit.claim_seconds),
-            "replicated": self.connection.replicas > 0,
-        }
-        if commit.head is not None:
-            plan |= {
-                "head": _fields(commit.head, new_epoch=commit.head.position.epoch != commit.expected.epoch),
-                "seq": str(commit.expected.seq),
-                "entries": [f"{entry.end}-0" for entry in commit.entries],
-                "marks": [str(mark) for mark in commit.checkpoints],
-                "snapshot": commit.snapshot is not None,
-                "summaries": [str(seq) for seq in commit.summaries],
-                "merged": [str(seq) for seq in commit.merged],
-                "skipped": commit.expected_skipped is not None and str(commit.expected_skipped),
-                "expire_ms": round(1000 * (commit.expire_seconds or 0)),
-                "trim_to": str(commit.head.position.seq - commit.retain),
-                "receipts": commit.receipts,
-                "receipt_ms": 1000 * RECEIPT_SECONDS,
-                "in_doubt": commit.in_doubt,
-                "channel": prefix(name),
-            }
-        data = [
-            *(entry.data for entry in commit.entries),
-            *commit.checkpoints.values(),
-            *filter(None, [commit.snapshot]),
-            *commit.summaries.values(),
-        ]
+        arguments = arguments_of(commit, replicated=self.connection.replicas > 0)
+        sent, commit.sent = commit.sent, None
         try:
-            return await self.connection.run(_COMMIT, keys_of(name), to_json(plan), *data)
+            return await self.connection.run(_COMMIT, keys_of(name), *arguments, sent=sent)
         except UnavailableError as error:
             if commit.in_doubt:
                 raise InDoubtError(error.detail, code=error.code) from None
@@ -223,6 +197,10 @@ class Store:
         return True
 
 
+def has_landed(reply: asyncio.Future[Any]) -> bool:
+    return reply.exception() is None and reply.result() == [b"done"]
+
+
 def _if_intact(estimate: bytes) -> bytes:
     with suppress(ValueError):
         if isinstance(fields := from_json(estimate, allow_inf_nan=False), dict) and fields.keys() >= _ESTIMATE_FIELDS:
@@ -262,25 +240,3 @@ def _head(fields: list[Any]) -> Head | None:
         return head
     except (AttributeError, TypeError, ValueError):
         raise DamagedError("the stream's head is incomplete") from None
-
-
-def _fields(head: Head, new_epoch: bool) -> dict[str, str | bytes]:
-    """What a commit writes to the head. Within an epoch `first` is left to the script, which does the trimming."""
-    epoch, seq, token = head.position
-    fields: dict[str, str | bytes] = {
-        "format": str(FORMAT),
-        "epoch": epoch,
-        "seq": str(seq),
-        "token": token,
-        "clock": head.clock,
-        "estimate": head.estimate,
-        "saved": str(head.saved),
-        "unsaved": str(head.unsaved),
-        "summarised": str(head.summarised),
-        "skipped": str(head.skipped),
-    }
-    if new_epoch:
-        origin = ":".join(map(str, head.origin))
-        fields |= {"birth": head.birth, "origin": origin, "definition": head.definition}
-        fields |= {"first": str(head.first), "outlived": str(int(head.outlived))}
-    return fields

@@ -18,13 +18,15 @@ class Held:
     head: Head
     state: State
     bank_bytes: int
-    pace: float | None = None
+    pace: float = 0.0
     """The seconds that a small write last took to compute, once one has."""
 
     @property
     def weight(self) -> int:
-        extras = sum([column.nbytes for column in self.state.tail.extras.values()])
-        return 2 * self.bank_bytes + extras + _OVERHEAD_BYTES
+        weight = 2 * self.bank_bytes + _OVERHEAD_BYTES
+        for column in self.state.tail.extras.values():
+            weight += column.nbytes
+        return weight
 
 
 class Cache:

@@ -22,20 +22,35 @@ _SMALL_DEFINITION_BYTES = 4096
 
 def new_head(name: str, birth: str, state: State, origin: Origin) -> Head:
     """The head of an epoch that has no samples yet."""
-    position = Position(secrets.token_hex(4), 0, "")
-    definition = state.definition.model_dump_json().encode()
-    return Head(
-        birth, position, origin, definition, clock_text(state.clock), estimate_json(name, position.epoch, state)
-    )
+    return Opening(state).head(name, birth, origin)
+
+
+class Opening:
+    """What the heads of all epochs that open at one state have in common."""
+
+    def __init__(self, state: State) -> None:
+        self._definition, self._clock = state.definition.model_dump_json().encode(), clock_text(state.clock)
+        self._estimate = state.estimate().to_json()
+
+    def head(self, name: str, birth: str, origin: Origin) -> Head:
+        epoch = secrets.token_hex(4)
+        estimate = _stamped(name, epoch, 0, self._estimate)
+        return Head(birth, Position(epoch, 0, ""), origin, self._definition, self._clock, estimate)
 
 
 def estimate_json(name: str, epoch: str, state: State, skipped: int = 0, warning: Notice | None = None) -> bytes:
     """The estimate as the service sends it, updated now. `skipped` is the stream's own count."""
-    seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
-    estimate, total = state.estimate(), b'"skipped_total":%d,' % skipped if skipped else b""
+    estimate = state.estimate()
     if warning is not None:
         estimate = replace(estimate, warnings=(warning, *estimate.warnings))
-    return b'%b"updated":%d.%03d,%b%b' % (_opening(name, epoch), seconds, milliseconds, total, estimate.to_json()[1:])
+    return _stamped(name, epoch, skipped, estimate.to_json())
+
+
+def _stamped(name: str, epoch: str, skipped: int, estimate: bytes) -> bytes:
+    seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
+    total = b'"skipped_total":%d,' % skipped if skipped else b""
+    words = to_json(name), epoch.encode(), seconds, milliseconds, total, estimate[1:]
+    return b'{"stream":%b,"epoch":"%b","updated":%d.%03d,%b%b' % words
 
 
 def updated_at(estimate: bytes) -> float:
@@ -54,11 +69,6 @@ def headline(estimate: dict[str, Any]) -> dict[str, float | None]:
         "surprise": estimate.get("surprise"),
         "noise_sd": estimate["noise_sd"],
     }
-
-
-@lru_cache(maxsize=1024)
-def _opening(name: str, epoch: str) -> bytes:
-    return b'{"stream":%b,"epoch":"%b",' % (to_json(name), epoch.encode())
 
 
 def with_fields(estimate: bytes, **fields: object) -> bytes:

@@ -47,7 +47,7 @@ class Arrival:
                 raise _from_the_future(sent, int(future.argmax()), self.now)
             write, lost = Write(write.samples[~future], write.dated), int(future.sum())
         offered = t = write.samples.t
-        if from_agent:
+        if from_agent and not _all_after(t, state.newest):
             write = Write(write.samples[~((t < state.horizon) | np.isin(t, state.tail.t))], write.dated)
         try:
             admitted = state.admit(write, self.now, self._confirms_gap)
@@ -107,6 +107,11 @@ class Arrival:
             f"The stream holds a sample at {_shown(stray, dated)}, far ahead of those that now arrive, so its estimate "
             f"is stuck there. If that time is wrong, remove it: DELETE the stream's /samples?from={_shown(cut, dated)}",
         )
+
+
+def _all_after(t: Array, newest: float | None) -> bool:
+    """True of most writes, and far quicker to tell than which samples are held already."""
+    return newest is None or not len(t) or (t.item() if len(t) == 1 else t.min()) > newest
 
 
 def _usual_step(times: Array) -> float | None:

@@ -1,30 +1,30 @@
 """The write path: advance a copy of the stream, append if nobody else has, and only then reply.
 
-Writes that wait on one stream share one commit, though each is judged and answered by itself.
+Writes that wait on one stream share one commit, though each is judged and answered by itself. The commits of one turn
+of the event loop are drafted together, and sent together. Only one that has more to wait for gets a task.
 """
 
 import asyncio
-import math
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 
 from gcvstream.errors import ConflictError, InvalidError, UnavailableError
-from gcvstream.estimation.state import State
 from gcvstream.estimation.write import Write
-from gcvstream.store.directory import new_birth
-from gcvstream.store.records import NOWHERE, Origin, Repeated
-from gcvstream.store.store import Store
+from gcvstream.store.records import NOWHERE, Commit, Repeated
+from gcvstream.store.store import Store, has_landed
 from gcvstream.streams import counters
 from gcvstream.streams.cache import Cache, Held
-from gcvstream.streams.compute import compute, filtering_seconds
+from gcvstream.streams.compute import BRIEF_SECONDS, compute, filtering_seconds
 from gcvstream.streams.draft import PIECE, Draft, Outcome
-from gcvstream.streams.heads import new_head
 from gcvstream.streams.limits import Limits
+from gcvstream.streams.moulds import Mould, Moulds
 from gcvstream.streams.replay import Replay, not_found
 from gcvstream.streams.rules import Rules
 from gcvstream.streams.summarising import Summariser
@@ -36,6 +36,8 @@ LONGEST_KEY = 255
 # of what a socket may have unanswered, so that one half is read and answered while Redis stores the other.
 _MOST_SHARING = 128
 _SLOW_WRITE_SECONDS = 0.0005
+# Up to so many samples, what a write costs is mostly that of its estimate.
+_FEW_SAMPLES = 16
 
 
 @dataclass(slots=True)
@@ -69,15 +71,43 @@ class _Waiting:
     fingerprint: str
 
 
+@dataclass(slots=True)
+class _Group:
+    """Writes that share a commit, and what their latest draft made of them."""
+
+    name: str
+    members: list[_Waiting]
+    count: int
+    receipts: dict[str, str]
+    """Those of their idempotency keys that Redis has shown it knows."""
+    draft: Draft | None = None
+    after: Held | None = None
+    """The stream once the draft has landed, if it changes."""
+    outcomes: Sequence[Outcome | Exception] = ()
+
+    def seconds(self, base: Held | Mould) -> float:
+        """Roughly how long a draft takes."""
+        # A write that is quick is all Python, which a thread would not get out of the loop's way.
+        estimating = base.pace * len(self.members) if base.pace > _SLOW_WRITE_SECONDS else 0.0
+        return estimating + filtering_seconds(base.bank_bytes, self.count + base.state.definition.lag)
+
+
 class Writer:
     def __init__(
         self, store: Store, cache: Cache, replay: Replay, summariser: Summariser, limits: Limits, rules: Rules
     ) -> None:
-        self._summariser = summariser
+        self._summariser, self._moulds = summariser, Moulds(rules)
         self._store, self._cache, self._replay, self._limits, self._rules = store, cache, replay, limits, rules
+        # A stream has a queue for as long as it is due, or has a group under way. So it never has two of those.
         self._queues: dict[str, deque[_Waiting]] = {}
+        self._due: list[str] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._waiting_writes = self._waiting_samples = 0
+
+    @property
+    def room(self) -> int:
+        """How many more writes may wait."""
+        return self._limits.max_waiting_writes - self._waiting_writes
 
     def submit(self, name: str, request: WriteRequest) -> asyncio.Future[Outcome]:
         """Queue a write behind those already submitted. The future holds its outcome once it is stored."""
@@ -88,89 +118,111 @@ class Writer:
             raise UnavailableError("the server has too many writes waiting; try again shortly", code="overloaded")
         key, fingerprint = (None, "") if request.key is None else _receipt(request.key, request.write)
 
-        loop = asyncio.get_running_loop()
-        waiting = _Waiting(request, loop.create_future(), count, time.time(), key, fingerprint)
+        waiting = _Waiting(request, asyncio.get_running_loop().create_future(), count, time.time(), key, fingerprint)
         if name not in self._queues:
             self._queues[name] = deque()
-            task = loop.create_task(self._drain(name))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._make_due(name)
         self._queues[name].append(waiting)
         self._waiting_writes += 1
         self._waiting_samples += count
         return waiting.answer
 
-    async def _drain(self, name: str) -> None:
-        queue = self._queues[name]
-        try:
-            while queue:
-                group, count = list[_Waiting](), 0
-                while queue and len(group) < _MOST_SHARING and count < PIECE:
-                    group.append(queue.popleft())
-                    count += group[-1].count
-                await self._answer(name, group, count)
-                self._waiting_writes -= len(group)
-                self._waiting_samples -= count
-        finally:
-            del self._queues[name]
+    def _make_due(self, name: str) -> None:
+        if not self._due:
+            asyncio.get_running_loop().call_soon(self._start_due)
+        self._due.append(name)
 
-    async def _answer(self, name: str, group: list[_Waiting], count: int) -> None:
-        outcomes: list[Outcome | Exception]
-        try:
-            outcomes = await self._commit(name, group, count)
-        except Exception as error:
-            outcomes = [error] * len(group)
-        for waiting, outcome in zip(group, outcomes, strict=True):
-            if isinstance(outcome, UnavailableError | MemoryError) and waiting.request.chain is not None:
-                waiting.request.chain.broken = True
-            if waiting.answer.cancelled():
-                continue
-            if isinstance(outcome, Exception):
-                waiting.answer.set_exception(outcome)
+    def _start_due(self) -> None:
+        """Each step is taken for all streams before the next, as that keeps its code in the processor's cache."""
+        due, self._due = self._due, []
+        brief, drafted = list[tuple[_Group, Held]](), list[tuple[_Group, Draft]]()
+        for name in due:
+            group, held = self._next_group(name), self._cache.get(name)
+            if held is not None and group.seconds(held) < BRIEF_SECONDS:
+                brief.append((group, held))
             else:
-                waiting.answer.set_result(outcome)
+                self._hand_over(group)
+        counters.CACHE_HITS.inc(len(brief))
+        for group, held in brief:
+            try:
+                drafted.append((group, self._draft(group, held)))
+            except Exception as error:
+                self._answer(group, error)
+        for group, draft in drafted:
+            try:
+                self._dispatch(group, draft.commit)
+            except Exception as error:
+                self._answer(group, error)
 
-    async def _commit(self, name: str, group: list[_Waiting], count: int) -> list[Outcome | Exception]:
+    def _next_group(self, name: str) -> _Group:
+        queue, members, count = self._queues[name], list[_Waiting](), 0
+        while queue and len(members) < _MOST_SHARING and count < PIECE:
+            members.append(waiting := queue.popleft())
+            count += waiting.count
+        return _Group(name, members, count, {})
+
+    def _dispatch(self, group: _Group, commit: Commit) -> None:
+        # A checkpoint must first be given its summary.
+        if not commit.checkpoints and (reply := self._store.dispatch(group.name, commit)) is not None:
+            reply.add_done_callback(partial(self._hear, group))
+        else:
+            self._hand_over(group)
+
+    def _hear(self, group: _Group, reply: asyncio.Future[Any]) -> None:
+        if has_landed(reply):
+            self._answer(group)
+        else:
+            self._hand_over(group)
+
+    def _hand_over(self, group: _Group) -> None:
+        task = asyncio.create_task(self._see_through(group))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _see_through(self, group: _Group) -> None:
+        try:
+            await self._land(group)
+        except Exception as error:
+            self._answer(group, error)
+        else:
+            self._answer(group)
+
+    async def _land(self, group: _Group) -> None:
         """Even a refusal goes through a commit, which confirms that it was judged on the stream's true state."""
-        turn, receipts = Turn(self._store, self._limits, name), dict[str, str]()
-        held = self._cache.get(name)
-        (counters.CACHE_HITS if held else counters.CACHE_MISSES).inc()
-        held = held or await self._replay.current(name)
+        name, draft, turn = group.name, group.draft, Turn(self._store, self._limits, group.name)
+        if draft is not None:
+            held: Held | None = draft.base
+        else:
+            held = self._cache.get(name)
+            (counters.CACHE_HITS if held else counters.CACHE_MISSES).inc()
+            held = held or await self._replay.current(name)
         while True:
-            seconds = math.inf
-            if held is not None:
-                lag, pace = held.state.definition.lag, held.pace or 0.0
-                # A write that is quick is all Python, which a thread would not get out of the loop's way.
-                estimating = pace * len(group) if pace > _SLOW_WRITE_SECONDS else 0.0
-                seconds = estimating + filtering_seconds(held.bank_bytes, count + lag)
-            draft, after, outcomes = await compute(seconds, partial(self._draft, name, held, group, receipts))
+            if draft is None:
+                base = held or await self._moulds.for_stream(name, counter=group.members[0].request.counter)
+                draft = await compute(group.seconds(base), partial(self._draft, group, base))
             if draft.commit.checkpoints:
                 await self._summariser.complete(name, draft)
             try:
                 if await turn.land(draft.commit):
-                    break
+                    return
             except Repeated as repeated:
-                receipts |= repeated.receipts
+                group.receipts |= repeated.receipts
             else:
                 counters.CONFLICTS.inc()
                 # They may have gone with a delete, or with a failover that rolled Redis back.
-                receipts.clear()
+                group.receipts.clear()
                 held = await self._replay.current(name)
-        if after is not None:
-            self._cache.put(name, after)
-            counters.ACCEPTED.inc(after.state.seq - draft.commit.expected.seq)
-        if skipped := sum([outcome.skipped for outcome in outcomes if isinstance(outcome, Outcome)]):
-            counters.SKIPPED.inc(skipped)
-        return outcomes
+            draft = None
 
-    def _draft(
-        self, name: str, held: Held | None, group: list[_Waiting], receipts: dict[str, str]
-    ) -> tuple[Draft, Held | None, list[Outcome | Exception]]:
-        began = time.thread_time()
-        draft = Draft(name, held, held.head.position) if held else Draft(name, self._empty(name, group), NOWHERE)
-        exists = held is not None
+    def _draft(self, group: _Group, base: Held | Mould) -> Draft:
+        began, name, receipts = time.thread_time(), group.name, group.receipts
+        held = base if isinstance(base, Held) else base.cast(name)
+        exists = held is base
+        draft = Draft(name, held, held.head.position if exists else NOWHERE)
         outcomes: list[Outcome | Exception] = []
-        for waiting in group:
+        for waiting in group.members:
+            if waiting.key is not None and waiting.key not in receipts:
+                draft.commit.look_up.append(waiting.key)
             try:
                 if not (exists or waiting.request.create):
                     raise not_found(name)
@@ -185,19 +237,37 @@ class Writer:
             except Exception as error:
                 outcomes.append(error)
 
-        draft.commit.look_up = [w.key for w in group if w.key is not None and w.key not in receipts]
-        if held is None and not exists:
-            return draft, None, outcomes
-        if held is not None and draft.estimate is held.head.estimate and not draft.commit.receipts:
-            return draft, None, outcomes
-        after = draft.finish()
-        if after.state.seq - (held.state.seq if held else 0) <= len(group):
-            after.pace = (time.thread_time() - began) / len(group)
-        return draft, after, outcomes
+        group.draft, group.after, group.outcomes = draft, None, outcomes
+        if exists and (held is not base or draft.estimate is not held.head.estimate or draft.commit.receipts):
+            group.after = after = draft.finish()
+            if after.state.seq - held.state.seq <= _FEW_SAMPLES * len(outcomes):
+                base.pace = after.pace = (time.thread_time() - began) / len(outcomes)
+        return draft
 
-    def _empty(self, name: str, group: list[_Waiting]) -> Held:
-        state = State.start(self._rules.definition_for(name, counter=group[0].request.counter))
-        return Held(new_head(name, new_birth(), state, Origin()), state, state.definition.size().bytes)
+    def _answer(self, group: _Group, failure: Exception | None = None) -> None:
+        """Once its draft has landed, or it has failed. That makes way for the stream's next group."""
+        name, members, accepted = group.name, group.members, 0
+        if failure is None and group.after is not None:
+            self._cache.put(name, group.after)
+        for waiting, outcome in zip(members, [failure] * len(members) if failure else group.outcomes, strict=True):
+            if isinstance(outcome, Outcome):
+                accepted += outcome.accepted
+                if outcome.skipped:
+                    counters.SKIPPED.inc(outcome.skipped)
+                if not waiting.answer.cancelled():
+                    waiting.answer.set_result(outcome)
+                continue
+            if isinstance(outcome, UnavailableError | MemoryError) and waiting.request.chain is not None:
+                waiting.request.chain.broken = True
+            if not waiting.answer.cancelled():
+                waiting.answer.set_exception(outcome)
+        counters.ACCEPTED.inc(accepted)
+        self._waiting_writes -= len(members)
+        self._waiting_samples -= group.count
+        if self._queues[name]:
+            self._make_due(name)
+        else:
+            del self._queues[name]
 
 
 def _apply(draft: Draft, waiting: _Waiting, receipts: dict[str, str]) -> Outcome:

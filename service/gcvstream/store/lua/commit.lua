@@ -1,9 +1,10 @@
 -- Compare and append: the only way a stream is created, written to or rebuilt.
 --
--- ARGV[1] is the plan, in JSON. The bytes of its entries, checkpoints, snapshot and summaries follow, in that order.
+-- ARGV[1] is the plan, in JSON, which leaves out what this commit does not ask for. The head's fields and values
+-- follow, and then the bytes of its entries, checkpoints, snapshot and summaries, in that order.
 -- Lua cannot roll back, so everything that may refuse comes before the first change.
 local head, log, marks, checkpoints, receipts, receipt_times, summaries = unpack(KEYS)
-local plan = cjson.decode(ARGV[1])
+local plan, none = cjson.decode(ARGV[1]), {}
 local format, epoch, seq, token, first, skipped, claimant, claim_ends =
   unpack(redis.call('HMGET', head, 'format', 'epoch', 'seq', 'token', 'first', 'skipped', 'claimant', 'claim_ends'))
 
@@ -28,24 +29,24 @@ local moved = (epoch or '') ~= plan.epoch or (token or '') ~= plan.token or (for
 -- The connection broke after this very commit was sent, and here it is again: do not count it twice.
 if plan.in_doubt then
   local last = plan.entries[#plan.entries]
-  if epoch == plan.head.epoch then
+  if epoch == plan.next_epoch then
     local found = last and redis.call('XRANGE', log, last, last)[1]
-    if epoch ~= plan.epoch or (found and found[2][2] == ARGV[1 + #plan.entries]) then
+    if epoch ~= plan.epoch or (found and found[2][2] == ARGV[1 + plan.head_words + #plan.entries]) then
       return confirmed()
     end
   end
   -- A rebuild, a delete or trimming has taken away the part of the log that would show whether it landed.
-  if epoch ~= plan.epoch or (last and epoch == plan.head.epoch and tonumber(first) > tonumber(plan.seq)) then
+  if epoch ~= plan.epoch or (last and epoch == plan.next_epoch and tonumber(first) > tonumber(plan.seq)) then
     return {'unknown'}
   end
 end
 
 -- A slow write would lose every race against a run of quick ones, so a loser may claim the next turn.
-if claimant and claimant ~= plan.writer and (plan.head or moved) and tonumber(claim_ends) > now() then
+if claimant and claimant ~= plan.writer and (plan.next_epoch or moved) and tonumber(claim_ends) > now() then
   return {'claimed'}
 end
 if moved then
-  if format and plan.formats[format] and plan.claim_ms > 0 then
+  if format and plan.formats[format] and plan.claim_ms then
     redis.call('HSET', head, 'claimant', plan.writer, 'claim_ends', now() + plan.claim_ms)
   end
   return {'moved'}
@@ -53,7 +54,7 @@ end
 
 -- A retry reaches one worker while the original commits on another: keys are checked in the same step.
 local repeated = {'repeated'}
-for _, key in ipairs(plan.look_up) do
+for _, key in ipairs(plan.look_up or none) do
   local ends = redis.call('ZSCORE', receipt_times, key)
   if ends and tonumber(ends) > now() then
     repeated[#repeated + 1] = key
@@ -63,39 +64,39 @@ end
 if #repeated > 1 then
   return repeated
 end
-if not plan.head then
+if not plan.next_epoch then
   if claimant and claimant == plan.writer then
     redis.call('HDEL', head, 'claimant', 'claim_ends')
   end
   return confirmed()
 end
 
-if plan.head.epoch == plan.epoch then
+if plan.next_epoch == plan.epoch then
   -- A worker with the stream in its cache would go on acknowledging samples that no other could replay.
   local top = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
   if seq ~= plan.seq or (top and top[1] or '0-0') ~= seq .. '-0' then
     return {'damaged'}
   end
   -- A key of the wrong type must fail the script here, and not halfway through.
-  if #plan.marks > 0 then
+  if plan.marks then
     redis.call('HLEN', checkpoints)
     redis.call('ZCARD', marks)
     redis.call('HLEN', summaries)
   end
 end
-if next(plan.receipts) then
+if plan.receipts then
   redis.call('HLEN', receipts)
 end
 
 -- A full Redis refuses only a script's first change, and only one that takes memory. Make that one first.
-if plan.head.epoch ~= plan.epoch then
+if plan.next_epoch ~= plan.epoch then
   redis.call('HSET', head, 'first', 0)
   redis.call('DEL', log, marks, checkpoints, summaries)
   redis.call('HDEL', head, 'snapshot')
   redis.call('PERSIST', head)
 end
 
-local argument = 1
+local argument = 1 + plan.head_words
 local function next_bytes()
   argument = argument + 1
   return ARGV[argument]
@@ -104,33 +105,28 @@ end
 for _, id in ipairs(plan.entries) do
   redis.call('XADD', log, id, 'd', next_bytes())
 end
-local fields = {}
-for field, value in pairs(plan.head) do
-  fields[#fields + 1] = field
-  fields[#fields + 1] = value
-end
-redis.call('HSET', head, unpack(fields))
+redis.call('HSET', head, unpack(ARGV, 2, 1 + plan.head_words))
 if claimant then
   redis.call('HDEL', head, 'claimant', 'claim_ends')
 end
 
-for _, mark in ipairs(plan.marks) do
+for _, mark in ipairs(plan.marks or none) do
   redis.call('HSET', checkpoints, mark, next_bytes())
   redis.call('ZADD', marks, string.match(mark, '%d+'), mark)
 end
 if plan.snapshot then
   redis.call('HSET', head, 'snapshot', next_bytes())
-elseif #plan.marks > 0 then
+elseif plan.marks then
   redis.call('HDEL', head, 'snapshot')
 end
-for _, at in ipairs(plan.summaries) do
+for _, at in ipairs(plan.summaries or none) do
   redis.call('HSET', summaries, at, next_bytes())
 end
-for _, at in ipairs(plan.merged) do
+for _, at in ipairs(plan.merged or none) do
   redis.call('HDEL', summaries, at)
 end
 
-if next(plan.receipts) then
+if plan.receipts then
   local time, added = now(), 0
   for key, fingerprint in pairs(plan.receipts) do
     redis.call('HSET', receipts, key, fingerprint)
@@ -147,7 +143,7 @@ if next(plan.receipts) then
 end
 
 -- Trim only behind a checkpoint, so that every retained sample can still be replayed.
-if #plan.marks > 0 then
+if plan.marks then
   local old = redis.call('ZRANGEBYSCORE', marks, '-inf', plan.trim_to)
   first = #old > 0 and string.match(old[#old], '^%d+')
   if first then
@@ -161,7 +157,7 @@ if #plan.marks > 0 then
 end
 
 -- The keys expire at one moment, so that none is seen without the others. Receipts must not outlive their stream.
-if plan.expire_ms > 0 then
+if plan.expire_ms then
   local moment = string.format('%.0f', now() + plan.expire_ms)
   for _, key in ipairs(KEYS) do
     if plan.expire_ms < plan.receipt_ms or (key ~= receipts and key ~= receipt_times) then
@@ -171,5 +167,5 @@ if plan.expire_ms > 0 then
 end
 
 -- The change is made, so a user without the right to announce it must not hear that it failed.
-redis.pcall('PUBLISH', plan.channel, '')
+redis.pcall('PUBLISH', string.sub(head, 1, -#':head' - 1), '')
 return {'done'}
