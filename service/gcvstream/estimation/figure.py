@@ -38,7 +38,7 @@ _LAYOUT: dict[str, Any] = {
 _PANELS_ACROSS, _MOST_ACROSS = ((4, 1), (10, 2), (24, 3)), 4
 _MOST_POINTS_IN_ALL, _FEWEST_POINTS = 24_000, 200
 # The height of a row of one panel, and of several; and the part of it above the panels, for names and times.
-_PANEL_PIXELS, _TITLE_PIXELS = (240, 180), 44
+_PANEL_PIXELS, _TITLE_PIXELS = (240, 190), 52
 # Between panels, for the numbers on an axis, as a share of the width.
 _GUTTER = 0.05
 # About a screenful.
@@ -85,11 +85,11 @@ def figure(
 
 
 def figure_of_many(panels: Sequence[tuple[str, Series]], time: TimeAxis) -> go.Figure:
-    """A grid of panels that pan and zoom together. Laid out here, as plotly's subplots take minutes for hundreds."""
+    """A grid of panels that pan and zoom together. Laid out here, in one step, as there may be hundreds."""
     across = next((count for most, count in _PANELS_ACROSS if len(panels) <= most), _MOST_ACROSS)
     down, pitch = -(-len(panels) // across), _PANEL_PIXELS[across > 1]
     points = min(_MOST_POINTS // across, max(_FEWEST_POINTS, _MOST_POINTS_IN_ALL // len(panels)))
-    # A browser that must find the range and the margins of each of many matched axes takes minutes.
+    # This spares the browser finding the range and the margins of each of many matched axes.
     fixed = {"range": [time.x.min(), time.x.max()] if len(time.x) else None, "automargin": False}
     traces, axes, titles = [], {}, []
     for place, (name, series) in enumerate(panels):
