@@ -1,24 +1,29 @@
 """A CSV of 1,000,000 rows from file to output, beside pandas reading it and writing the same output.
 
 `gcvstream smooth` is timed as a whole process, start-up and smoothing included. For pandas only `read_csv` and
-`to_csv` are timed. Every step runs in a child, since a child's peak memory starts from its parent's.
+`to_csv` are timed. Then the reader alone, on ten times the rows and ten times the columns of each kind of file.
+Every step runs in a child, since a child's peak memory starts from its parent's.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+import time
+import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from benchmarks.harness import alternate, at_most, is_quick, report, timed
+from benchmarks.harness import alternate, at_most, duration, is_quick, report, timed
 
 Result = TypeVar("Result")
 
 MOST_MEGABYTES = 500
+MOST_GROWTH = 12
+KINDS = ("CSV", "split dates", "stacked sensors", "labelled log", "nested JSON", "Parquet")
 COMMAND = [sys.executable, "-c", "from gcvstream.cli.main import main; main()", "smooth", "--quiet"]
 
 
@@ -27,9 +32,9 @@ def make_file(path: Path, rows: int, dated: bool) -> None:
     import pandas as pd
 
     steps = np.arange(rows)
-    time = pd.date_range("2024-01-01", periods=rows, freq="s") if dated else steps / 100
+    times = pd.date_range("2024-01-01", periods=rows, freq="s") if dated else steps / 100
     value = 20 + np.sin(steps / 500) + np.random.default_rng(0).normal(0, 0.1, rows)
-    pd.DataFrame({"time": time, "temperature": value.round(4)}).to_csv(path, index=False)
+    pd.DataFrame({"time": times, "temperature": value.round(4)}).to_csv(path, index=False)
 
 
 def pandas_seconds(source: Path, result: Path, dated: bool) -> float:
@@ -71,9 +76,59 @@ def compare(folder: Path, rows: int, rounds: int, dated: bool) -> None:
     )
     label = f"{rows:,} rows with {'dates' if dated else 'numbers'} as times"
     report(f"{label}, gcvstream / pandas", ours, theirs, at_most(3))
-    report(f"{label} / a tenth of them", ours, tenth, at_most(12))
+    report(f"{label} / a tenth of them", ours, tenth, at_most(MOST_GROWTH))
     verdict = "met" if max(peaks) <= MOST_MEGABYTES else "MISSED"
     print(f"{label}, peak memory: {max(peaks):.0f} MB; target at most {MOST_MEGABYTES}: {verdict}")
+
+
+def table(kind: str, rows: int, columns: int) -> bytes:
+    import numpy as np
+    import pandas as pd
+
+    dates = pd.date_range("2024-01-01", periods=rows, freq="min", name="time")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(20, 1, (rows, columns)).round(3), dates).add_prefix("v")
+    if kind == "Parquet":
+        return frame.to_parquet()
+    if kind == "nested JSON":
+        text = '{"data": {"rows": ' + frame.reset_index().to_json(orient="records", date_format="iso") + "}}"
+    elif kind == "labelled log":
+        text = "".join(",".join(f"v{k}:{v}" for k, v in enumerate(row)) + "\n" for row in frame.to_numpy().tolist())
+    elif kind == "split dates":
+        parts = {part: getattr(dates, part) for part in ("year", "month", "day", "hour", "minute")}
+        text = pd.concat([pd.DataFrame(parts, dates), frame], axis=1).to_csv(index=False)
+    elif kind == "stacked sensors":
+        text = frame.rename_axis(columns="sensor").stack().rename("value").to_csv()
+    else:
+        text = frame.to_csv()
+    return text.encode()
+
+
+def reading_cost(kind: str, rows: int, columns: int, rounds: int) -> tuple[float, int]:
+    """The least processor time, and the peak of memory, of reading every column."""
+    from gcvstream.formats.tables import ReadOptions, read_columns
+
+    by = "sensor" if kind == "stacked sensors" else None
+    read = partial(read_columns, table(kind, rows, columns), ReadOptions(), every=True, by=by)
+    seconds = []
+    for _ in range(rounds):
+        start = time.process_time()
+        read()
+        seconds.append(time.process_time() - start)
+    tracemalloc.start()
+    assert len(read()) == columns
+    return min(seconds), tracemalloc.get_traced_memory()[1]
+
+
+def growth(kind: str, rows: int, rounds: int) -> None:
+    sizes = {"base": (rows, 6), "rows": (10 * rows, 6), "columns": (rows, 60)}
+    costs = {name: in_child(partial(reading_cost, kind, *size, rounds)) for name, size in sizes.items()}
+    for name in ("rows", "columns"):
+        seconds, memory = (more / base for more, base in zip(costs[name], costs["base"], strict=True))
+        verdict = "met" if max(seconds, memory) <= MOST_GROWTH else "MISSED"
+        print(
+            f"Reading {kind}, ten times the {name} of {rows:,} by 6 ({duration(costs['base'][0])}): "
+            f"{seconds:.1f} times the time, {memory:.1f} times the memory; target at most {MOST_GROWTH}: {verdict}"
+        )
 
 
 def main() -> None:
@@ -81,6 +136,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for dated in (True,) if quick else (True, False):
             compare(Path(folder), 1000 if quick else 1_000_000, 1 if quick else 3, dated)
+    for kind in KINDS[:1] if quick else KINDS:
+        growth(kind, 20 if quick else 10_000, 1 if quick else 3)
 
 
 if __name__ == "__main__":

@@ -50,6 +50,8 @@ SPLIT_DATES = {
     "packed with its hour": ("STATIONS_ID;MESS_DATUM;TT;eor\n" + rows("44;{d:%Y%m%d%H};{y};eor"), None),
     "packed date and clock": ("Date,Time,v\n" + rows("{d:%Y%m%d,%H:%M:%S},{y}"), None),
     "date and a far hour": ("instant,dteday,yr,hr,cnt\n" + rows("{n},{d:%Y-%m-%d},1,{d.hour},{y}"), "cnt"),
+    "packed without a header": (rows("53104 {d:%Y%m%d %H%M} {y}"), "4"),
+    "totals below": ("year,month,day,hour,v\n" + rows("{d:%Y,%m,%d,%H},{y}") + "Total,48,682,276,480.5\n", None),
     "date and a far clock": ("Date,v,Time\n" + rows("{d:%Y-%m-%d},{y},{d:%H:%M}"), None),
     "newest first": ("year,month,day,hour,v\n" + "\n".join(rows("{d:%Y,%m,%d,%H},{y}").split()[::-1]), None),
 }
@@ -80,6 +82,16 @@ TIMED = {
         + "".join(f"{k // 4 + 1},{k % 4},{y},1\n" for k, y in enumerate(Y)),
         "plate fx",
     ),
+    "an empty column of times": (
+        "Samples\t24\t24\nDelta_X\t0,01\t0,01\nX_Value\ta\tb\tComment\n" + rows("\t{y}\t{z}").replace(".", ","),
+        "a",
+    ),
+    "ticks beside a rate": (
+        "// Update Rate: 100Hz\nPacketCounter\tSampleTimeFine\tv\n" + rows("{n}\t{ms}0\t{y}"),
+        None,
+    ),
+    "details above one column": ("Sample Rate,100 hertz\n\nLead,Lead I\nUnit,µV\n\n" + rows("{y}"), None),
+    "single quotes": ("'Elapsed time','v'\n'mm:ss','mV'\n" + rows("'0:0{s:.2f}',{y}"), None),
     "a name with time in it": ("Data_Point,Test_Time(s),Voltage\n" + rows("{n},{s},{y}"), None),
     "a unit of time": ("X [s],v\n" + rows("{s},{y}"), None),
     "an index before it": (",seconds_elapsed,v\n" + rows("{k},{s},{y}"), None),
@@ -124,6 +136,8 @@ LOGS = {
     "labels parted by spaces": (rows("Hum: {z}% Air temp: {y} C Light: {z} lx"), "air temp", COUNTED),
     "a label on each line": ("Booting v1.2\n" + rows("Temperature = {y} *C\nPressure = {z} hPa\n"), "temp", COUNTED),
     "begun inside a line": (":21.5,hum:3\n" + rows("temp:{y},hum:{z}"), "temp", COUNTED),
+    "in colour": (rows("\x1b[0;32mtemp:{y},hum:{z}\x1b[0m"), "temp", COUNTED),
+    "ended inside a line": (rows("temp:{y},hum:{z}") + "temp:2", "temp", COUNTED),
     "labels without a mark": (rows("temp {y} hum {z}"), "temp", COUNTED),
     "a labelled time": (rows("t={s} v={y}"), "v", AT_100_HZ),
     "a labelled date": (rows("time={d:%Y-%m-%dT%H:%M:%SZ} level=info v={y}"), "v", HOURLY),
@@ -255,6 +269,11 @@ def test_a_doubt_about_the_time_names_the_option(data, option):
     with pytest.raises(FormatError, match=option):
         read(data, value="v")
     assert read(data, value="v", time="none").write.samples.y.tolist() == Y
+
+
+def test_a_faulty_cell_does_not_make_a_separator_of_a_decimal_comma():
+    with pytest.raises(FormatError, match="'oops'"):
+        read(rows("{n};{y}").replace(".", ",") + "25;oops\n")
 
 
 def test_a_rate_of_flow_is_no_pace():

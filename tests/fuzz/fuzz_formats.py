@@ -2,7 +2,9 @@
 
 It needs `pip install atheris`, and is not part of the test suite:
 
-    python -m tests.fuzz.fuzz_formats text|json|dates|xlsx|lines|remote_write|mqtt -max_total_time=90 -timeout=5
+    python -m tests.fuzz.fuzz_formats TARGET -max_total_time=90 -timeout=5
+
+TARGET is a key of `TARGETS`.
 """
 
 import io
@@ -17,6 +19,7 @@ from pathlib import Path
 import atheris
 import numpy as np
 import openpyxl
+import pandas as pd
 
 import gcvstream.estimation.write  # noqa: F401 (loaded first, so that only the parsers are instrumented)
 from tests.support import remote_write
@@ -26,7 +29,7 @@ with atheris.instrument_imports(include=["gcvstream.formats", "gcvstream.mqtt"])
     from gcvstream.estimation.definition import Definition
     from gcvstream.formats.line_protocol import parse_lines
     from gcvstream.formats.remote_write import expand, parse_write_request
-    from gcvstream.formats.tables import ReadOptions, preview_table, read_table
+    from gcvstream.formats.tables import ReadOptions, preview_table, read_columns, read_table
     from gcvstream.mqtt.payloads import read_payload
     from gcvstream.streams.limits import check_name
     from gcvstream.streams.rules import Rule, Rules
@@ -39,8 +42,11 @@ OPTIONS = [
     ReadOptions(header=2, time="none", weight="1"),
     ReadOptions(header=0, delimiter="space", input="1"),
     ReadOptions(time="1", date_format="excel", timezone="America/Santiago"),
+    ReadOptions(rate=100, value="3"),
+    ReadOptions(time="1+2+3", value="4"),
 ]
 RULES = Rules(Definition(), [Rule("*:rssi", ignore=True), Rule("t*", time_field="m.at")])
+EXPORTS = Path(__file__).parents[1] / "cli" / "exports"
 SHEET = "xl/worksheets/sheet1.xml"
 
 
@@ -57,6 +63,9 @@ def table(data):
         check(read_table(data, options, max_bytes=1 << 20, max_rows=10_000).write)
     else:
         assert preview.message.encode()
+    by = next(iter(preview.sensors), None)
+    for reading in read_columns(data, ReadOptions(), every=True, by=by, max_bytes=1 << 20).values():
+        check(reading.write)
 
 
 def dates(data):
@@ -114,12 +123,24 @@ def workbook_parts():
 PARTS = workbook_parts()
 
 
-def packed(sheet):
+def zipped(members):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
-        for name, part in {**PARTS, SHEET: sheet}.items():
+        for name, part in members.items():
             archive.writestr(name, part)
     return file.getvalue()
+
+
+def packed(sheet):
+    return zipped({**PARTS, SHEET: sheet})
+
+
+def openings(*patterns):
+    """The first lines of the exports, which is where their layouts differ."""
+    paths = (path for pattern in patterns for path in sorted(EXPORTS.glob(pattern)))
+    return [
+        b"".join(path.read_bytes().splitlines(keepends=True)[: 34 if path.suffix == ".lvm" else 14]) for path in paths
+    ]
 
 
 def xlsx(data):
@@ -137,6 +158,12 @@ TARGETS = {
             "t (s)  y\n3 1.5\n2 2.5\n".encode("utf-16"),
         ],
     ),
+    "exports": (table, openings("*.csv", "*.txt", "*.lvm", "*.trc", "*.rdb")),
+    "logs": (table, [*openings("labelled*", "two-*"), b"[2024-03-25 18:05:00] a = 1 kW b: 2\n" * 3]),
+    "xls": (table, [(EXPORTS / "spreadsheet.xls").read_bytes()]),
+    "zip": (table, [zipped({"a.csv": "t,y\n1,2\n", "README": "x"})]),
+    "track": (table, [openings("*.gpx")[0] + b"</trkseg></trk></gpx>"]),
+    "parquet": (table, [pd.DataFrame({"v": [1.5, 2], "s": ["a", "b"]}, pd.date_range("2024", periods=2)).to_parquet()]),
     "json": (
         table,
         [
@@ -145,6 +172,7 @@ TARGETS = {
             b'{"r":{"columns":["v"],"index":[1,2],"data":[[1],[2]]}}',
             b'{"a":{"0":1,"1":2},"v":{"0":1,"1":5}}',
             b'{"time":[1,2],"v":[1,2]}',
+            b'{"r":[{"m":{"a":"1"},"values":[[1757894400,"1"]]},{"m":{"a":"2"},"values":[[1757894400,"2"]]}]}',
         ],
     ),
     "dates": (

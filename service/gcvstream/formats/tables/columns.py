@@ -23,8 +23,8 @@ from gcvstream.numerics.arrays import Array
 Kind: TypeAlias = Literal["number", "date", "clock", "text", "empty"]
 TYPED = ("number", "date", "clock")
 
-# A time column may repeat a time or step back now and then; measurements do so all the time.
-_ORDERED_SHARE = 0.9
+# A time column may repeat a time, step back or hold a faulty cell now and then; this share of it does not.
+MOST = 0.9
 # 18.03.04 can be a date; 18.00.00 can only be a time of day.
 _DOTTED_DATE = re.compile(r"(?!00)\d\d?\.(?:0?[1-9]|1[0-2])\.")
 
@@ -59,6 +59,9 @@ class Column:
     def steps(self) -> Array:
         return np.diff(self.known)
 
+    def lies_within(self, low: float, high: float) -> bool:
+        return bool(((low <= self.known) & (self.known <= high)).sum() > MOST * len(self.known))
+
     @property
     def is_sparse(self) -> bool:
         return 2 * len(self.known) < len(self.head)
@@ -80,7 +83,7 @@ class Column:
 
 def goes_one_way(steps: Array) -> bool:
     """Whether nearly all the steps are up, or nearly all down."""
-    return bool(max((steps > 0).sum(), (steps < 0).sum()) > _ORDERED_SHARE * len(steps))
+    return bool(max((steps > 0).sum(), (steps < 0).sum()) > MOST * len(steps))
 
 
 def kind_of(text: str, markers: frozenset[str]) -> Kind:

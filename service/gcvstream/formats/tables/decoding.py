@@ -24,6 +24,7 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF file",
     b"\x89HDF": "an HDF5 file",
 }
+_TERMINAL_COLOUR = re.compile(rb"\x1b\[[0-9;]*+m")
 _SAMPLE_BYTES = 65_536
 # Western text has its accents one or two at a time; other scripts fill whole words with high bytes.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
@@ -46,6 +47,8 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\x1b" in data:
+        data = _TERMINAL_COLOUR.sub(b"", data)
     if (zero := data.find(b"\x00")) >= 0:
         line = data.count(b"\n", 0, zero) + 1
         raise FormatError(f"line {line} holds binary data, so this is no table in a format that can be read")

@@ -25,6 +25,7 @@ _COMMENT_WITH_QUOTE = re.compile(rb'^(?:#|//|%)[^\n"]*+"[^\n]*+', re.MULTILINE)
 _WORD = re.compile(r'"([^"]*+)"|(\S+(?: [AaPp][Mm]\b)?)')
 # Cells with decimal points, parted by commas, in a row that a semicolon ends.
 _ENDED_ROW = re.compile(rb",[^\n,.]*+\.[0-9]++;\n")
+_SINGLY_QUOTED = re.compile(rb"""(?<![^,;\t\n])' *+([^'"\n]*+)'(?![^,;\t\n])""")
 _INNER_SEMICOLON = re.compile(rb";[^\n]")
 _SAMPLE_BYTES = 1 << 20
 _SAMPLE_LINES = 40
@@ -40,13 +41,15 @@ def delimited_table(data: bytes, options: ReadOptions, max_rows: int | None, not
         separator = declared[1].decode() if separator is None else separator
     if b"#" in data or b"%" in data or b"//" in data:
         data = _COMMENT_WITH_QUOTE.sub(_without_stray_quote, data)
+    if data.startswith(b"'"):
+        data = _SINGLY_QUOTED.sub(rb'"\1"', data)
     if separator is None and _ENDED_ROW.search(data, 0, _SAMPLE_BYTES) and not _INNER_SEMICOLON.search(data):
         data = data.replace(b";\n", b"\n").removesuffix(b";")
     if separator is None:
         if options.header is None and (log := log_table(data, options, notes)):
             return log
         separator = _find_separator(data, options, options.markers)
-    texts = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")[:-1] if separator == " " else []
+    texts = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n") if separator == " " else []
     return find_table(lambda: _rows(data, separator), options, notes, separator=separator, texts=texts)
 
 

@@ -27,6 +27,8 @@ _MOST_CODES = 3
 _FEWEST_LEVELS = 5
 # A number that is no known code must come again, and stand this many times the others' range away.
 _UNKNOWN_CODE_GAP = 10
+# This far away, once is enough.
+_WILD_GAP = 10_000
 
 
 def without_restarts(t: Array, cells: Cells, order: NDArray[np.intp], is_calendar: bool, notes: list[str]) -> Array:
@@ -88,7 +90,8 @@ def note_codes(y: Array, cells: Cells, notes: list[str]) -> None:
         if len(rest):
             gap, span = max(rest[0] - levels[k], levels[k] - rest[-1]), rest[-1] - rest[0]
             if k not in known:
-                is_far = counts[k] > 2 and len(rest) >= _FEWEST_LEVELS and gap > _UNKNOWN_CODE_GAP * span
+                least = _UNKNOWN_CODE_GAP if counts[k] > 2 else _WILD_GAP
+                is_far = len(rest) >= _FEWEST_LEVELS and gap > least * span
             elif len(rest) < _FEWEST_LEVELS:
                 is_far = gap > _UNKNOWN_CODE_GAP * max(span, 1)
             else:

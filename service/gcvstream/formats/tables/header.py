@@ -5,14 +5,23 @@ from __future__ import annotations
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from itertools import dropwhile, groupby, islice, pairwise, takewhile
+from itertools import dropwhile, groupby, islice, pairwise, takewhile, zip_longest
 
 from gcvstream.errors import FormatError
 from gcvstream.formats.tables.columns import TYPED, column_kind, describe, kind_of
 from gcvstream.formats.tables.headings import Layout, Line, column_spans, headings, labels_as_names, opens_with_time
 from gcvstream.formats.tables.names import is_time_name, is_unit
 from gcvstream.formats.tables.options import ReadOptions, counted, setting
-from gcvstream.formats.tables.table import HEAD_CELLS, HEAD_ROWS, Row, Table, check_columns, is_comment, is_filler
+from gcvstream.formats.tables.table import (
+    HEAD_CELLS,
+    HEAD_ROWS,
+    Row,
+    Table,
+    check_columns,
+    is_comment,
+    is_filler,
+    is_summary,
+)
 
 # The last rows of the head show what data looks like. A few dozen outvote a footer.
 _MODEL_ROWS = 60
@@ -23,6 +32,7 @@ _LONGEST_DETAIL = 1000
 _MOST_DETAILS = 2000
 # As "about 5.2" or "<0.1". A name may end in a whole number, as "sensor 2" does.
 _SPOILT_NUMBER = re.compile(r"[<>~].*|\D*+\d++[.,]\d++\D*+")
+_KEY_AND_WORD = re.compile(r"[^\d,;:=]++[,;:=]\D++")
 
 
 def find_table(
@@ -54,9 +64,11 @@ def find_table(
         if options.header and header is None:
             raise FormatError(f"{unit} {options.header} is empty; correct {setting('header', 'LINE')}")
 
-    # A legend would pass for cells of the first columns.
-    end = max((k for k, line in enumerate(head) if k > start and _agreement(line, layout)[0]), default=len(head))
-    data = [line.cells for line in head[start : end + 1] if not line.comment]
+    body = [line for line in head[start:] if not line.comment]
+    # Totals and a legend would pass for the columns' own cells.
+    sure = (k for k in reversed(range(len(body))) if _is_clean(body[k], layout) and not is_summary(body[k].cells))
+    end = next(sure, len(body))
+    data = [line.cells for line in body[: end + 1]]
     below: list[Line] = []
     if header:
         below = [each for each in above if each.number > header.number and (header.comment or not each.comment)]
@@ -110,7 +122,7 @@ def _without_long_comments(rows: Iterator[Row], header: int) -> Iterator[Row]:
 
 def _details(rows: Iterator[Row], separator: str | None) -> list[str]:
     """Each line above the data, and each cell with the one below it, since details come in rows or in columns."""
-    lines = [[cell.strip() for cell in row[:_MODEL_ROWS]] for _, row in deque(rows, maxlen=HEAD_ROWS)]
+    lines = [[" ".join(cell.split()) for cell in row[:_MODEL_ROWS]] for _, row in deque(rows, maxlen=HEAD_ROWS)]
     along = [(" " if separator == " " else "\t").join(filter(None, cells)) for cells in lines]
     pairs = (zip(upper, lower, strict=False) for upper, lower in pairwise(lines) if separator != " ")
     down = [f"{key}\t{value}" for pair in pairs for key, value in pair if key[:1].isalpha() and value]
@@ -142,27 +154,29 @@ def _agreement(line: Line, layout: Layout) -> tuple[int, int]:
     return sum(kind in TYPED for kind in kinds), kinds.count("text")
 
 
+def _is_clean(line: Line, layout: Layout) -> bool:
+    alike, unlike = _agreement(line, layout)
+    dated = "date" not in layout.kinds or "date" in line.kinds
+    return alike > 0 and not unlike and dated and len(line.cells) > max(layout.typed) // 2
+
+
 def _first_data_line(head: list[Line], layout: Layout, header: int | None) -> int:
     """An index into `head`. A faulty first row counts as data, so that it is reported and not dropped."""
     if header == 0:
         return 0
     model, typed = layout.kinds, layout.typed
 
-    def is_clean(line: Line) -> bool:
-        alike, unlike = _agreement(line, layout)
-        dated = "date" not in model or "date" in line.kinds
-        return alike > 0 and not unlike and dated and len(line.cells) > max(typed) // 2
-
     def is_whole(line: Line) -> bool:
+        beyond = zip_longest(line.cells, model[: len(line.cells)], fillvalue="empty")
         filled = all(k < len(line.cells) and line.cells[k] for k in layout.filled)
-        return is_clean(line) and filled and not any(line.cells[len(model) :])
+        return _is_clean(line, layout) and filled and not any(cell for cell, kind in beyond if kind == "empty")
 
     lines = [k for k, line in enumerate(head) if not line.comment and line.number > (header or 0)]
     # Numbers above the names, such as a rate or the markers' ids, are details unless they fill a row as data does.
     whole = next((k for k in lines if is_whole(head[k])), 0)
     naming = [k for k in lines if k < whole and _agreement(head[k], layout)[1] > max(1, len(typed) / 2)]
     later = [k for k in lines if not naming or k > naming[-1]]
-    start = next((k for k in later if is_clean(head[k])), next(k for k in lines if head[k].is_typed))
+    start = next((k for k in later if _is_clean(head[k], layout)), next(k for k in lines if head[k].is_typed))
     # Above it, rows that are partly data are data too, if there is a header above them or no gap below.
     earlier = [k for k in lines if k < start]
     while earlier and _could_be_data(head[earlier[-1]], layout):
@@ -173,7 +187,8 @@ def _first_data_line(head: list[Line], layout: Layout, header: int | None) -> in
     if len(model) == 1 and not header:
         # With one column, nothing tells a faulty cell from a name, except that a name stands above it.
         while len(earlier) > 1 and head[earlier[-2]].number + 1 == head[earlier[-1]].number:
-            if is_unit(head[earlier[-1]].cells[0]) or any(map(str.isdigit, head[earlier[-2]].cells[0])):
+            cell, over = head[earlier[-1]].cells[0], head[earlier[-2]].cells[0]
+            if is_unit(cell) or _KEY_AND_WORD.fullmatch(cell) or any(map(str.isdigit, over)):
                 break
             start = earlier.pop()
     return start
@@ -219,7 +234,7 @@ def _header_line(above: list[Line], layout: Layout, options: ReadOptions) -> Lin
         if line.comment and under and under.comment and not over_units:
             return None
         # Channels may go by number, but then their units stand below.
-        numbered = over_units and names[1:] == [str(k) for k in range(1, width)] and width > 1
+        numbered = over_units and named[1:] == [str(k) for k in typed[1:]] and len(named) > 1
         is_names = not layout.is_units(line)
         return (
             not remark,
@@ -236,7 +251,7 @@ def _header_line(above: list[Line], layout: Layout, options: ReadOptions) -> Lin
     block: list[Line] = []
     for line in reversed(above):
         after_gap = bool(block) and line.number + 1 < block[-1].number
-        if after_gap and any(merit(each) and not each.comment and not is_unit(each.cells[-1]) for each in block):
+        if after_gap and any(merit(each) and not each.comment and not layout.is_units(each) for each in block):
             break
         block.append(line)
         if len(block) == _MOST_HEADER_ROWS:

@@ -64,7 +64,7 @@ class Layout:
             if names and len(words) > width and _BRACKETED_WORD.fullmatch(word):
                 names[-1] += " " + word
             else:
-                names.append(word)
+                names.append(word.rstrip(","))
         if len(names) == width - 1 and "date" in self.kinds and "clock" in self.kinds:
             names.insert(self.kinds.index("clock"), "")  # one name for a date and its time of day
             return names
@@ -93,17 +93,20 @@ class Layout:
                 k += 1
             if overlap(self.spans[k]) < -_MOST_SPACES_OFF:
                 return None
-            placed[k].append(word[0])
+            placed[k].append(word[0].rstrip(","))
         return [" ".join(words) for words in placed]
 
     def is_units(self, line: Line) -> bool:
         names = self.names(line)
         named = [names[k] for k in self.typed if k < len(names) and names[k]]
-        return 2 * sum(map(is_unit, named)) >= len(named)
+        # Beside "time", v and h are names.
+        shortest = 2 if any(is_time_name(name) and not is_unit(name) for name in named) else 1
+        return 2 * sum(len(name) >= shortest and is_unit(name) for name in named) >= len(named)
 
 
 def column_spans(rows: list[Line]) -> list[Span]:
     """Where each column stands in rows of one width; empty unless no column ever reaches into another."""
+    rows = [row for row in rows if row.text]
     words = [[word.span() for word in re.finditer(r"\S+", row.text)] for row in rows]
     if any(len(each) != len(row.cells) or "\t" in row.text for each, row in zip(words, rows, strict=True)):
         return []
@@ -124,7 +127,7 @@ def headings(header: Line, above: list[Line], below: list[Line], layout: Layout)
                 break
             names = [f"{upper} {lower}".strip() for upper, lower in zip(placed, names, strict=True)]
         above = []
-    above = [line for line in above if not line.is_typed and line.comment == header.comment]
+    above = [line for line in above if not line.is_typed and line.comment == header.comment and any(line.cells[1:])]
     lines = [*above, header, *below]
     rows = [names if line is header else layout.names(line) for line in lines]
     width = max(len(names), len(layout.kinds) if any(len(row) >= len(layout.kinds) for row in rows) else 0)

@@ -6,12 +6,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 from gcvstream.formats.tables.columns import TYPED, describe, kind_of
 from gcvstream.formats.tables.header import find_table
 from gcvstream.formats.tables.names import is_unit
-from gcvstream.formats.tables.options import ReadOptions
+from gcvstream.formats.tables.options import Doubt, ReadOptions, counted
 from gcvstream.formats.tables.table import HEAD_CELLS, HEAD_ROWS, Row, Table, check_columns, is_comment
 
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,:]\d++)?(?:Z|[-+]\d\d:?\d\d| [AP]M)?"
@@ -31,14 +32,17 @@ def log_table(data: bytes, options: ReadOptions, notes: list[str]) -> Table | No
     """The table in a log, if the text is one and no plain table."""
     first = [line[:_LONGEST_LINE] for _, line in islice(_lines(data), HEAD_ROWS) if line and not is_comment([line])]
     sample = first[-_SAMPLE_LINES:]
-    if not sample or _is_header(first[0], sample):
+    if not sample or any(_is_header(line, sample) for line in first[:_SAMPLE_LINES]):
         return None
     labelled = [_labelled(line) for line in sample]
     numbered = [pairs for _, pairs in labelled if any(cell.lstrip("-+.")[:1].isdigit() for cell in pairs.values())]
     with_digits = sum(any(map(str.isdigit, line)) for line in sample)
     repeated = max(Counter(label for pairs in numbered for label in pairs).values(), default=0)
     if len(numbered) > 0.75 * with_digits and repeated > 1:
-        return _labelled_table(data, options, notes)
+        before, _, last = data.rpartition(b"\n")
+        whole, part = (list(_labelled(line.decode().strip())[1]) for line in (before.rpartition(b"\n")[2], last))
+        is_cut = 0 < len(part) < len(whole) and part == whole[: len(part)]
+        return replace(_labelled_table(before if is_cut else data, options, notes), is_cut=is_cut)
     separator = _inner_separator(sample, options)
     if separator is None:
         return None
@@ -46,13 +50,15 @@ def log_table(data: bytes, options: ReadOptions, notes: list[str]) -> Table | No
 
 
 def _lines(data: bytes) -> Iterator[tuple[int, str]]:
-    return enumerate(map(str.strip, io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")), 1)
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")
+    return enumerate((line.replace("\u00a0", " ").strip() for line in lines), 1)
 
 
 def _is_header(line: str, sample: list[str]) -> bool:
-    """Whether the first line names the cells of the others."""
+    """Whether the line names the cells of the others."""
     usual = sample[len(sample) // 2]
     alike = all(line.count(mark) == usual.count(mark) for mark in _SEPARATORS)
+    alike = alike and all(re.split(r"[\t;|,]", line))
     return alike and any(mark in line for mark in _SEPARATORS) and line[:1].isalpha() and not _VALUE.search(line)
 
 
@@ -85,20 +91,29 @@ def _labelled_table(data: bytes, options: ReadOptions, notes: list[str]) -> Tabl
     """A column for each label. A line with a stamp is a row; others make one until a label comes again."""
     counts: Counter[str] = Counter()
     stamps = 0
-    for _, line in _lines(data):
+    unread: list[int] = []
+    for number, line in _lines(data):
         stamp, pairs = _labelled(line)
+        if counts and not pairs and not is_comment([line]) and any(map(str.isdigit, _STAMP.sub("", line, 1))):
+            unread.append(number)
         counts.update(pairs.keys())
         stamps += bool(stamp and pairs)
         check_columns(len(counts))
     # A label that comes once is a greeting, or the rest of a line that the log began in.
     labels = [label for label, count in counts.items() if count > 1]
+    by_case = {label.lower(): label for label in labels}
+    usual = {label: label if count > 1 else by_case.get(label.lower(), "") for label, count in counts.items()}
+    if unread:
+        notes.append(
+            Doubt(f"From line {unread[0]}, {counted(len(unread), 'line')} with numbers but no labels were skipped.")
+        )
     stamped = 2 * stamps > max(counts.values())
 
     def rows() -> Iterator[Row]:
         start, record = 0, dict[str, str]()
         for number, line in _lines(data):
             stamp, pairs = _labelled(line)
-            pairs = {label: value for label, value in pairs.items() if counts[label] > 1}
+            pairs = {usual[label]: value for label, value in pairs.items() if usual[label]}
             if not pairs or is_comment([line]) or (stamped and not stamp):
                 yield number, _NO_DATA if line else []
             elif stamped:
@@ -133,8 +148,10 @@ def _inner_separator(sample: list[str], options: ReadOptions) -> str | None:
     if (joint.endswith(">") and marks) or (joint.startswith(("]", ":")) and line[0] == "["):
         return separator
     # Without a sign of a terminal, a lone comma is likelier to be a decimal mark.
-    is_number = all(kind_of(each[match.end() :], options.markers) != "text" for match, each in stamps)
-    parted = marks and joint != "," and not any(" " in cell for cell in cells) and not is_number
+    whole = sum(kind_of(each[match.end() :], options.markers) != "text" for match, each in stamps)
+    # Nor is "1 000,5;2" a stamp before two values.
+    is_apart = joint != "," and (joint or ":" in stamp[1] or not re.match(r"\d{3}\b", rest))
+    parted = marks and is_apart and not any(" " in cell for cell in cells) and 2 * whole < len(stamps)
     return separator if parted or (joint == ":" and cells) else None
 
 

@@ -12,10 +12,12 @@ _TIME_WORD = (
     r"|when|last changed|last updated|created at)"
 )
 _TIME_QUALIFIER = r"(?:unix|epoch|elapsed|decimal|local|utc|gmt|sample|relative|in|[nuµm]?s|secs?|min|h|\d+)"
-_TIME = re.compile(rf"(?:{_TIME_QUALIFIER} )?{_TIME_WORD}(?: (?:{_TIME_WORD}|{_TIME_QUALIFIER})){{0,4}}")
+_TIME = re.compile(
+    rf"(?:{_TIME_QUALIFIER} )?{_TIME_WORD}(?: (?:{_TIME_WORD}|{_TIME_QUALIFIER})){{0,4}}|decimal(?: year)?"
+)
 _TIME_HINT = re.compile(
     r"\b(?:\w*time|time\w*|\w*stamp|\w*zeit|date|elapsed|epoch|unix|clock|ticks?|utc|gpst|tow|[mbh]?jd|julian"
-    r"|(?:milli|micro|nano|[mun])?sec(?:ond)?s?|millis|micros|minutes|hours|days|years?|x value|x axis)\b|^decimal$"
+    r"|(?:milli|micro|nano|[mun])?sec(?:ond)?s?|millis|micros|minutes|hours|days|years?|x value|x axis)\b"
 )
 _TIME_UNIT = re.compile(r"(?:^|[(\[])(?:[nuµμm]?s(?:ec)?|seconds?|min|h)(?:$|[)\]])")
 _DATE_HINT = re.compile(r"date|datum|fecha|yyyymm|^(?:time ?stamp|day|month)\b")
@@ -29,9 +31,9 @@ _PARTS = {
         "week": "week|wk",
         "day": "day|dy|da|dd|day of month|date|tag|dia|día|jour|giorno|dag|日",
         "yearday": "doy|day of year|dayofyear|yday|jday|jd|julian day|day",
-        "hour": "hour|hr|hh|hhmm|hrmn|hour ending|hour of day|time|stunde|hora|heure|ora|uur|时|時",
-        "minute": "minute|minutes|min|mn|mi|mm|minuto|分",
-        "second": "second|seconds|sec|ss|sekunde|segundo|秒",
+        "hour": "hour|hr|hh|h|hhmm|hrmn|hour ending|hour of day|time|stunde|hora|heure|ora|uur|时|時",
+        "minute": "minute|minutes|min|mn|mi|mm|m|minuto|分",
+        "second": "second|seconds|sec|ss|s|sekunde|segundo|秒",
         "millisecond": "ms|msec|millis|millitm|milliseconds?",
         "microsecond": "us|usecs?|microseconds?",
         "nanosecond": "ns|(?:.* )?(?:nsecs?|nanosec)|nanoseconds?",
@@ -40,7 +42,9 @@ _PARTS = {
 _ZONE = re.compile(r"(?:time ?zone|tz|utc offset|gmt offset|zeitzone)(?: (?:cd|code|name|id|offset))?")
 _NUMBERED = r"(?: ?(?:id|no|nr|num|number|index|idx|count|counter))?"
 _FRAME = re.compile(rf"(?:frame|sample|scan|packet|sequence|seq){_NUMBERED}")
-_COUNTER = re.compile(rf"|index|idx|no|nr|n|k|i|count|counter|unnamed 0|(?:row|record|line|point|item|obs){_NUMBERED}")
+_COUNTER = re.compile(
+    rf"|index|idx|no|nr|n|k|i|count|counter|unnamed 0|(?:row|record|line|(?:data )?point|item|obs){_NUMBERED}"
+)
 _IDENTIFIER = re.compile(r"(?:.* )?(?:id|uid)|serial(?: no| number)?|sub ?frame")
 _SENSOR = re.compile(
     r"(?:entity|sensor|device|station|channel|series|metric|measurement|field|variable|parameter|tag|probe"

@@ -36,7 +36,7 @@ class Series:
 
     @property
     def is_timed(self) -> bool:
-        return bool(self.entries) and _has_time(self.entries[0])
+        return any(map(_has_time, self.entries[:_FEWEST_ROWS]))
 
 
 def find_series(document: Any, options: ReadOptions, max_rows: int | None, notes: list[str]) -> Series:

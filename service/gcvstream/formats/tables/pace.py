@@ -15,15 +15,16 @@ _AMOUNT = rf"(?P<amount>\d\d?:\d\d:\d\d(?:\.\d+)?|{_NUMBER})(?![-/:.,]?\d)"
 _UNIT = r"[^\W\d_][\w/]*+(?: per \w+)?"
 _CELL_START = r"(?:^|[\t,;#%/] *+)"
 _OF_SAMPLES = r"(?:sampl(?:e|ing)|frame|data|scan|acquisition|update|output|log(?:ging)?|record(?:ing)?|measurement)"
-_SAYS = rf" ?(?:[(\[/] ?|in )?(?P<before>(?<=[(\[/ ]){_UNIT})?[)\]]?[\s:=]*+{_AMOUNT}\s?[(\[]?(?P<after>{_UNIT})?"
+_SAYS = rf" ?(?:[(\[/] ?|in )?(?P<before>(?<=[(\[/ ]){_UNIT})?[)\]]?[\s:=,;\x22]*+{_AMOUNT}\s?[(\[]?(?P<after>{_UNIT})?"
 # Whether a number without a unit is a rate, whether the words can only mean the samples' pace, and the words.
 _STATEMENTS = [
     (is_rate, is_sure, re.compile(words + _SAYS, re.IGNORECASE))
     for is_rate, is_sure, words in (
         (True, True, rf"\b(?:{_OF_SAMPLES} ?(?:rate|freq(?:uency)?)|sampled at|abtastrate|fps|fs|srate)"),
-        (False, True, rf"\b(?:(?:{_OF_SAMPLES}|time|x) ?(?:interval|period|step|incr(?:ement)?)|delta ?[xt])"),
+        (False, True, rf"\b(?:(?:{_OF_SAMPLES}|time|x|wf) ?(?:interval|period|step|incr(?:ement)?)|delta ?[xt])"),
         (False, True, rf"(?:{_CELL_START}(?:intervall?|increment|dt|t ?inc)|\b(?:sampled|logged) every)"),
         (True, False, rf"{_CELL_START}(?:rate|frequency)"),
+        (True, False, r"\bat(?= [\d.]++ ?hz\b)"),
     )
 ]
 _PER_SAMPLE = re.compile(rf"(?<![\w.,]){_AMOUNT} ?(?P<after>\w+/sample|samples/s(?:ec|econd)?|fps)\b", re.IGNORECASE)

@@ -15,12 +15,8 @@ from gcvstream.errors import FormatError
 from gcvstream.formats.tables.cells import Cells
 from gcvstream.formats.tables.columns import TYPED, Column, kind_of
 from gcvstream.formats.tables.options import AmbiguityError, Doubt, ReadOptions, counted, setting
-from gcvstream.formats.tables.table import Row, Table, check_rows, is_comment, is_filler
+from gcvstream.formats.tables.table import Row, Table, check_rows, is_comment, is_filler, is_summary
 
-_SUMMARY = re.compile(
-    r"(?:grand )?(?:totals?|sum|summe|gesamt|average|avg|mean|min(?:imum)?|max(?:imum)?|count):?",
-    re.IGNORECASE,
-)
 _DECIMALS = re.compile(r"[-+]?\d*+[.,](\d++)")
 _TOTALS, _LEGEND, _CUT = "summary", "below the table", "cut short at the end"
 # A footer may give a few statistics under names of its own. More rows like that are data with a fault.
@@ -112,7 +108,7 @@ class DataRows:
 
     def _ending(self, line: int, row: list[str], apart: bool) -> str | None:
         """What the row is if the table ends with it; None if it can only be data."""
-        if _SUMMARY.fullmatch(next(filter(None, row), "").strip()):
+        if is_summary(row):
             return _TOTALS
         first = self._typed[0] if self._typed else 0
         kind = kind_of(row[first].strip(), self._markers) if first < len(row) else "text"

@@ -20,6 +20,10 @@ MOST_COLUMNS = 10_000
 
 # "#N/A", "#DIV/0!" and "#12" are cells, not comments.
 _COMMENT = re.compile(r"#(?!N/A|NV$|[A-Z/0]+[!?]|\d+$)|//|%|```|~~~")
+_SUMMARY = re.compile(
+    r"(?:grand )?(?:totals?|sum|summe|gesamt|average|avg|mean|min(?:imum)?|max(?:imum)?|count):?",
+    re.IGNORECASE,
+)
 _RULE = re.compile(r"[-=_+:*| ]*")
 
 
@@ -52,6 +56,11 @@ def is_filler(cells: list[str]) -> bool:
     """Whether the row is empty, or a line drawn with dashes."""
     joined = "".join(cells).strip()
     return not joined or (bool(_RULE.fullmatch(joined)) and max(len(cell.strip()) for cell in cells) > 2)
+
+
+def is_summary(cells: list[str]) -> bool:
+    """Whether the row opens with a word such as "Total"."""
+    return bool(_SUMMARY.fullmatch(next(filter(None, cells), "").strip()))
 
 
 def check_rows(count: int, max_rows: int | None) -> None:

@@ -32,7 +32,7 @@ _SPREADSHEET_END = 2_958_466
 _DAYS_IF_NAMED_DATE = (18_264, 54_789)
 _DAYS_IF_NAMED_TIME = (36_526, 54_789)
 _NAMED_DATE = re.compile(r"date|datum|fecha")
-_NAMED_TIME = re.compile(r"time|time ?stamp|zeit")
+_NAMED_TIME = re.compile(r"time|time ?stamp|zeit|when")
 _COMPACT_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 
 
@@ -93,6 +93,8 @@ def _with_colons(cells: Cells) -> Cells:
 
 def _read_stamps(cells: Cells, numeric: bool, options: ReadOptions, style: NumberStyle, notes: list[str]) -> Times:
     form = options.date_format or None
+    if numeric and not form and COMPACT_DATE.fullmatch(cells.texts[0].removesuffix(".0")):
+        cells = replace(cells, texts=[text.removesuffix(".0") for text in cells.texts])
     if numeric and not form and hints_at_date(cells.name) and all(map(_COMPACT_MONTH.fullmatch, cells.texts)):
         cells = replace(cells, texts=[text + "01" for text in cells.texts])
     if form and "%" in form:

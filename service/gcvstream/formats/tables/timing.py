@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gcvstream.errors import FormatError, quote
 from gcvstream.formats.tables import names
-from gcvstream.formats.tables.columns import Column, find_column, goes_one_way, handles
+from gcvstream.formats.tables.columns import MOST, Column, find_column, goes_one_way, handles
 from gcvstream.formats.tables.options import AmbiguityError, Doubt, ReadOptions, listing
 from gcvstream.formats.tables.pace import Pace, stated_pace
 from gcvstream.formats.tables.parts import RANGES
@@ -81,6 +81,9 @@ def choose_timing(
         parts = _named(free, spare)
 
     stamp = parts.get("stamp")
+    if frames and not options.time and stamp and _holds_ticks(stamp):
+        with suppress(FormatError):
+            parts = {} if stated_pace(table.details, True) else parts
     counting = not parts or (len(parts) == 1 and stamp is not None and _counts(stamp))
     if counting:
         pace = pace or stated_pace(table.details, bool(frames))
@@ -125,7 +128,12 @@ def _counts_rows(column: Column) -> bool:
     if names.is_counter_name(column.name):
         by_one = len(column.steps) > 0 and (np.abs(column.steps) == 1).all()
         return column.is_whole and column.is_ordered and (by_one or len(column.known) >= _FEWEST_ROWS)
-    return column.number == 1 and len(column.known) >= _FEWEST_ROWS and _counts(column) and column.known[0] in (0, 1)
+    return (
+        (column.number == 1 or column.name == "X")
+        and len(column.known) >= _FEWEST_ROWS
+        and _counts(column)
+        and column.known[0] in (0, 1)
+    )
 
 
 def _counts(column: Column) -> bool:
@@ -133,7 +141,15 @@ def _counts(column: Column) -> bool:
     if column.kind != "number" or not len(column.known) or not column.is_whole:
         return False
     timely = names.hints_at_time(column.name) or names.is_time_name(column.name) or names.is_period_name(column.name)
-    return names.is_frame_name(column.name) or (not timely and bool((column.steps == 1).all()))
+    return names.is_frame_name(column.name) or (
+        not timely and bool((column.steps == 1).sum() >= MOST * len(column.steps))
+    )
+
+
+def _holds_ticks(column: Column) -> bool:
+    """Whether the column counts time in a unit that nothing names, so that a stated rate says more."""
+    is_vague = column.kind == "number" and column.is_whole and not _is_plainly_time(column)
+    return is_vague and not recent_unix_form(column.known)
 
 
 def _given(columns: list[Column], wanted: str, free: list[Column]) -> Parts:
@@ -235,17 +251,17 @@ def _unnamed(columns: list[Column], spare: list[Column], notes: list[str]) -> Pa
 def _is_even(column: Column) -> bool:
     """Whether nearly all steps lie within a quarter of the usual one, as a clock's do and a signal's seldom."""
     usual = np.median(column.steps)
-    return column.is_ordered and bool((np.abs(column.steps - usual) < abs(usual) / 4).mean() > 0.9)
+    return column.is_ordered and bool((np.abs(column.steps - usual) < abs(usual) / 4).mean() > MOST)
 
 
 def _is_compact_date(column: Column) -> bool:
     """As 20240131, under a name that speaks of dates."""
-    cells = column.head[: len(column.known)]
-    return names.hints_at_date(column.name) and all(map(COMPACT_DATE.fullmatch, cells))
+    dates = (COMPACT_DATE.fullmatch(cell.removesuffix(".0")) for cell in column.head)
+    return (not column.name or names.hints_at_date(column.name)) and sum(map(bool, dates)) > MOST * len(column.head)
 
 
 def _is_year(column: Column) -> bool:
-    return _may_hold(column, "year") and _YEARS[0] <= column.known.min() and column.known.max() <= _YEARS[1]
+    return _may_hold(column, "year") and column.lies_within(*_YEARS)
 
 
 def _split_date(free: list[Column], spare: list[Column]) -> Parts:
@@ -254,7 +270,8 @@ def _split_date(free: list[Column], spare: list[Column]) -> Parts:
         for column in free if first == "month" else spare:
             if names.is_part_name(column.name, first) if column.name else first == "year" and _is_year(column):
                 parts = _with_finer({first: column}, first, free) if _may_hold(column, first) else {}
-                if len(parts) > 1 and (column.name or _repeats(parts).mean() < 0.5):
+                in_order = column.runs_one_way or not column.steps.any() or first != "hour"
+                if len(parts) > 1 and in_order and (column.name or _repeats(parts).mean() < 0.5):
                     return parts
     return {}
 
@@ -275,9 +292,10 @@ def _with_finer(parts: Parts, last: str, free: list[Column]) -> Parts:
 def _finer(parts: Parts, last: str, free: list[Column]) -> Iterator[tuple[str, Column]]:
     """The columns that may hold the next part of the time."""
     repeats, taken = _repeats(parts), {column.number for column in parts.values()}
+    all_numbers = "year" in parts or (last == "date" and parts["stamp"].kind == "number")
 
     def is_called(column: Column, part: str, beside: bool) -> bool:
-        return names.is_part_name(column.name, part) if column.name else beside and "year" in parts
+        return names.is_part_name(column.name, part) if column.name else beside and all_numbers
 
     for part in _FINER.get(last, ()):
         for column in sorted(free, key=lambda column: abs(column.number - max(taken) - 0.5)):
@@ -311,9 +329,8 @@ def _may_hold(column: Column, part: str) -> bool:
         return column.kind == "clock"
     if column.kind != "number":
         return part == "month" and month_number(column.head[0]) > 0
-    low, high = RANGES[part]
     whole = column.is_whole or part == "second" or (part in ("yearday", "hour") and bool(column.name))
-    return whole and len(column.known) > 0 and low <= column.known.min() and column.known.max() <= high
+    return whole and column.lies_within(*RANGES[part])
 
 
 def _repeats(parts: Parts) -> NDArray[np.bool_]:
