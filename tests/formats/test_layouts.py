@@ -32,7 +32,9 @@ def read(data, **options):
 
 
 def check(data, value, t):
-    samples = read(data, value=value).write.samples
+    text = data if isinstance(data, str) else json.dumps(data)
+    (reading,) = read_columns(text.encode(), ReadOptions(), values=[value] if value else []).values()
+    samples = reading.write.samples
     np.testing.assert_allclose(samples.t, t, rtol=1e-14, atol=1e-12)
     np.testing.assert_allclose(samples.y, Y, rtol=1e-14)
 
@@ -91,6 +93,7 @@ TIMED = {
         None,
     ),
     "details above one column": ("Sample Rate,100 hertz\n\nLead,Lead I\nUnit,µV\n\n" + rows("{y}"), None),
+    "details above the names": ("X_Dimension\tTime\nDelta_X\t1.0\nX_Value\tLoad\n" + rows("{s}\t{y}"), None),
     "single quotes": ("'Elapsed time','v'\n'mm:ss','mV'\n" + rows("'0:0{s:.2f}',{y}"), None),
     "a name with time in it": ("Data_Point,Test_Time(s),Voltage\n" + rows("{n},{s},{y}"), None),
     "a unit of time": ("X [s],v\n" + rows("{s},{y}"), None),

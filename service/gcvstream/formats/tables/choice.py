@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from gcvstream.errors import FormatError, quote
@@ -32,6 +32,10 @@ class Wanted:
     @staticmethod
     def of(options: ReadOptions, values: Sequence[str], every: bool, by: str | None) -> Wanted:
         return Wanted(tuple(filter(None, (options.value, *values))), every, by or None)
+
+    def as_clue(self, options: ReadOptions) -> ReadOptions:
+        """The options with the first value, whose name helps to find the header, or the series in JSON."""
+        return replace(options, value=self.values[0]) if self.values else options
 
 
 @dataclass(slots=True)

@@ -241,6 +241,7 @@ def _header_line(above: list[Line], layout: Layout, options: ReadOptions) -> Lin
             sum(any(name.lower().startswith(each) for name in named) for each in asked if not each.isdigit()),
             numbered or not line.is_typed,
             numbered or is_names,
+            line.number >= max(details, default=0),
             is_names and len(named) == len(typed) and opens_with_time(names),
             len(set(named)),
             any(map(is_time_name, named)),

@@ -64,7 +64,7 @@ def preview_table(
     table: Table | None = None
     failure: FormatError | None = None
     try:
-        table = open_table(data, options, max_bytes, max_rows, notes)
+        table = open_table(data, choice.wanted.as_clue(options), max_bytes, max_rows, notes)
         readings = read_series(table, choice, options, max_rows, notes).values()
         rows = sum(len(reading.write.samples) for reading in readings) // len(choice.values)
         notes = list(next(iter(readings)).notes)

@@ -70,8 +70,9 @@ def read_columns(
     texts, or `TEXT_COLUMN` if there are several values too.
     """
     notes: list[str] = []
-    table = open_table(data, options, max_bytes, max_rows, notes)
-    return read_series(table, Choice(Wanted.of(options, values, every, by)), options, max_rows, notes)
+    wanted = Wanted.of(options, values, every, by)
+    table = open_table(data, wanted.as_clue(options), max_bytes, max_rows, notes)
+    return read_series(table, Choice(wanted), options, max_rows, notes)
 
 
 def read_series(
