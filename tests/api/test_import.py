@@ -6,6 +6,7 @@ import json
 import re
 import uuid
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,6 +20,8 @@ from tests.support.stream import Stream, assert_problem, core, ok
 # The least that a request may be held to, which makes parts of 16 KiB.
 SMALL = 65_536
 ROWS = 3000
+EXPORTS = Path(__file__).parents[1] / "cli" / "exports"
+ANSWERS = json.loads((EXPORTS / "answers.json").read_text())
 VALUES = (20 + np.sin(np.arange(4 * ROWS) / 90) + np.random.default_rng(0).normal(0, 0.1, 4 * ROWS)).round(4).tolist()
 
 
@@ -65,6 +68,15 @@ LAYOUTS = {
     ),
     "titles, units and a total": (
         table("Logger 7\nSerial: 1234\n\nTime,Flow\nUTC,l/s", dated, end="\r\n") + "Total,9\r\n",
+        {},
+    ),
+    "one cell in another unit": (table("time,delay", lambda k, y: f"{moment(k, 1)},{y} {'m' * (k != 1900)}s"), {}),
+    "labelled lines at a rate": (
+        table("", lambda k, y: f"temperature: {y} degC" if k % 3 else f"relative humidity: {k} %").lstrip(),
+        {"value": "temperature", "rate": 7},
+    ),
+    "a rate in the header, and a legend": (
+        table("Sample rate: 250 Hz\n\ny,remark", lambda k, y: f"{y},nothing to report") + "\nMade by logger 7\n",
         {},
     ),
     "carriage returns alone": (table("time,y", dated, end="\r"), {}),
@@ -126,6 +138,18 @@ def test_a_fault_is_named_by_its_line_in_the_whole_file_and_nothing_is_stored(cl
     with pytest.raises(GcvError, match=re.escape(words)):
         in_parts(client, stream, table("Title\ntime,y", lambda k, y: fault if k == row else dated(k, y)))
     assert stream.fetch().status_code == 404
+
+
+@pytest.mark.parametrize("time", [lambda k: k % 1800, lambda k: moment(k % 1800, 1)], ids=["numbers", "dates"])
+def test_a_clock_that_restarts_is_named_by_its_line(client, stream, time):
+    with pytest.raises(GcvError, match=r"restarts.*line 1802|line 1802.*restarts"):
+        in_parts(client, stream, table("time,y,remark", lambda k, y: f"{time(k)},{y},nothing to report"))
+
+
+def test_a_code_for_missing_values_in_one_part_is_a_warning(client, stream):
+    result = in_parts(client, stream, table("time,y", lambda k, y: dated(k, -9999 if k == 2222 else y)))
+    (warning,) = result.warnings
+    assert "-9999 in 1 row, from line 2224" in warning
 
 
 def test_a_doubt_that_the_whole_file_leaves_is_not_settled_by_a_part(client, stream):
@@ -262,6 +286,33 @@ def test_several_columns_never_go_into_one_stream(server, stream):
     assert_problem(post(server, WIDE, stream=stream.name, value="temp*"), 422, "invalid_request", "give name")
     assert_problem(post(server, WIDE, value="flow"), 422, "invalid_request", "name")
     assert stream.fetch().status_code == 404
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_an_export_gives_by_post_what_it_gives_by_command_line(server, stream, name):
+    answer, content, imported = ANSWERS[name], (EXPORTS / name).read_bytes(), Stream(server, f"{stream.name} imported")
+    words = [word.removeprefix("--") for word in answer["options"] if word != "--auto"]
+    options = dict(zip(words[::2], words[1::2], strict=True))
+    for each in (stream, imported) if "--auto" in answer["options"] else ():
+        each.define({"auto": True})
+    posted, reply = stream.send(content, **options), ok(post(server, content, stream=imported.name, **options))
+    series = stream.get("smoothed")
+    assert stream.get("samples") == imported.get("samples")
+    assert core(posted) == core(imported.get("estimate"))
+
+    if "rows" in answer:
+        assert len(series["y"]) == answer["rows"]
+        assert [series["y"][0], series["y"][-1]] == pytest.approx(answer.get("y") or answer["y_in_any_unit"], rel=1e-12)
+    if "t" in answer:
+        assert [series["t"][0], series["t"][-1]] == pytest.approx(answer["t"], rel=1e-14, abs=1e-15)
+    if "slope" in answer:
+        assert np.sqrt(np.mean((np.array(series["state"])[:, 1] - answer["slope"]) ** 2)) < answer["slope"] / 2
+    if "noise_sd" in answer:
+        assert 0.5 < posted["noise_sd"] / answer["noise_sd"] < 2
+    if "says" in answer:
+        assert answer["says"] in " ".join(posted["notes"]) and answer["says"] in " ".join(reply["warnings"])
+    if "never_says" in answer:
+        assert answer["never_says"] not in " ".join(posted["notes"])
 
 
 def test_a_large_file_is_previewed_from_a_sample(server):

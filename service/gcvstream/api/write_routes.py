@@ -24,7 +24,7 @@ from gcvstream.api.schemas import WriteReply, reference, request_body
 from gcvstream.errors import InvalidError, TooLargeError
 from gcvstream.formats.body import read_body
 from gcvstream.formats.tables import ReadOptions
-from gcvstream.streams.destination import retention_note
+from gcvstream.streams.file_streams import model_for_input, new_definition, retention_note
 from gcvstream.streams.heads import with_fields
 from gcvstream.streams.writing import WriteRequest
 
@@ -146,9 +146,11 @@ async def post_samples(request: Request) -> Response:
         raise naming_the_way(error) from None
 
     key = header_of(request, b"idempotency-key")
-    outcome = await streams.writer.submit(
-        name, WriteRequest(write, key, query.expect_seq, query.expect_epoch, query.create)
-    )
+    writing = WriteRequest(write, key, query.expect_seq, query.expect_epoch, query.create)
+    # Only a file has notes.
+    if notes and query.create and (model := await model_for_input(streams, name, write)):
+        writing.definition = new_definition(streams, name, model)
+    outcome = await streams.writer.submit(name, writing)
     if notes and (note := await retention_note(streams, name, len(write.samples))):
         notes = (*notes, note)
     about = {"notes": notes} if notes else {}

@@ -1,6 +1,7 @@
 """Finding where the records of a text file end, in any encoding and without reading their cells."""
 
 import re
+from collections import Counter
 from itertools import islice
 from typing import Literal
 
@@ -114,3 +115,11 @@ def first_run(text: bytes, usual: set[tuple[int, ...]]) -> tuple[int, int]:
         else:
             start = end = text.find(b"\n", end) + 1
     return start, end
+
+
+def odd_lines(text: bytes, most: int) -> list[tuple[int, int]]:
+    """Where the first line of each of the rarest forms starts and ends. A form is a line without its numbers."""
+    forms = text.translate(None, b"0123456789+-").split(b"\n")[:-1]
+    rarest = [forms.index(form) for form, _ in Counter(forms).most_common()[: -most - 1 : -1]]
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
+    return [(int(ends[row - 1]), int(ends[row])) for row in rarest if row]

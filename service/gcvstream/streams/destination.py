@@ -17,8 +17,6 @@ from pydantic import BaseModel, NonNegativeInt
 
 from gcvstream.contract.samples import Samples
 from gcvstream.errors import (
-    ConflictError,
-    GcvError,
     InvalidError,
     LateSampleError,
     NotFoundError,
@@ -29,7 +27,9 @@ from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.state import State
 from gcvstream.estimation.write import Write
 from gcvstream.formats.tables import Reading
+from gcvstream.models.fir.model import FIR
 from gcvstream.numerics.arrays import Array
+from gcvstream.streams.file_streams import model_for_input, new_definition
 from gcvstream.streams.heads import definition_of
 from gcvstream.streams.reading import Selection
 from gcvstream.streams.service import Streams
@@ -52,7 +52,8 @@ class Destination(BaseModel):
     """Where the stream stood when the import began; empty if there was none."""
     seq: NonNegativeInt = 0
     newest: float | None = None
-    has_input: bool = False
+    model: FIR | None = None
+    """For a new stream, if the file has an input."""
 
     rows: NonNegativeInt = 0
     missing: NonNegativeInt = 0
@@ -70,8 +71,9 @@ class Destination(BaseModel):
         """Refuse what the stream would, and count what it holds."""
         samples, lines = reading.write.samples, reading.lines
         assert lines is not None
-        self.has_input |= "u" in samples.extras
-        state, estimate = State.start(self._new_definition(streams)), b""
+        if not self.rows:
+            self.model = await model_for_input(streams, self.stream, reading.write)
+        state, estimate = State.start(new_definition(streams, self.stream, self.model)), b""
         streams.rules.refuse_ignored(self.stream)
         with suppress(NotFoundError):
             held = await streams.current(self.stream)
@@ -106,10 +108,8 @@ class Destination(BaseModel):
             raise type(error)(detail, code=error.code) from None
 
     async def store(self, streams: Streams, write: Write) -> None:
-        if not (self.origin or self.passed):
-            with suppress(ConflictError):  # someone else has created it meanwhile
-                await streams.definer.define(self.stream, self._new_definition(streams))
-        definition = definition_of(await streams.head(self.stream))
+        head = await streams.store.head(self.stream)
+        definition = definition_of(head) if head else new_definition(streams, self.stream, self.model, self.rows)
         samples = write.samples
         if _is_timed(samples) and definition.model.continuous:
             samples = samples.in_time_order()
@@ -119,22 +119,15 @@ class Destination(BaseModel):
             key = f"import {self.origin} {self.passed} {digest}"
             if len(new := batch[~await self._known(streams, batch, self.passed)]):
                 try:
-                    request = WriteRequest(Write(new, write.dated), key, create=False)
+                    # A stream that is deleted meanwhile must not come back with the rest of the file.
+                    create = not (self.origin or self.passed)
+                    request = WriteRequest(Write(new, write.dated), key, create=create, definition=definition)
                     self.skipped += (await streams.writer.submit(self.stream, request)).skipped
                 except InvalidError as error:
                     # The first try has landed, and so more of the rows are known than were then.
                     if error.code != "key_reused":
                         raise
             self.passed += len(batch)
-
-    def _new_definition(self, streams: Streams) -> Definition:
-        """The model that the columns call for, and room for the file, unless the server's settings say otherwise."""
-        default = streams.rules.definition_for(self.stream)
-        wanted = 0 if "retain" in default.model_fields_set else min(self.rows, streams.limits.max_retain)
-        retain = max(default.retain, wanted)
-        if self.has_input and default.model.continuous:
-            return Definition.parse({"model": {"kind": "fir"}, "retain": retain})
-        return default.model_copy(update={"retain": retain})
 
     def _check_order(self, t: Array, lines: NDArray[np.int64], definition: Definition, newest_first: bool) -> None:
         """A write is sorted, but from one part to the next a sample can only go back over `lag` others."""
@@ -213,21 +206,3 @@ def _batches(streams: Streams, definition: Definition, samples: Samples) -> Iter
         except TooLargeError:
             size //= 2
     return (samples[start : start + size] for start in range(0, len(samples), size))
-
-
-async def retention_note(streams: Streams, name: str, rows: int) -> str | None:
-    """What to tell whoever has just stored so many rows, if the stream cannot give them all back."""
-    try:
-        head = await streams.head(name)
-    except GcvError:  # the rows are stored, and that must be said whatever has happened since
-        return None
-    retain, most, seq = definition_of(head).retain, streams.limits.max_retain, head.position.seq
-    # A stream that was full before lets old samples go with every write, and that is no news.
-    if rows <= retain and not seq - rows <= retain < seq:
-        return None
-    gone = f"{rows - retain:,} rows of the file" if rows > retain else f"{seq - retain:,} of its earlier ones"
-    first = "" if retain < most else f"raise the server's max_retain ({most:,}) and "
-    return (
-        f"The stream retains only its newest {retain:,} samples, so {gone} will last only in its score and its "
-        f"overview. To keep more from here on, {first}PATCH it with a larger retain."
-    )

@@ -14,10 +14,11 @@ from typing import Literal, Protocol, TypeVar
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from gcvstream.errors import FormatError, GcvError, InvalidError, TooLargeError, quote
-from gcvstream.formats.parts import LargeFile, Span
+from gcvstream.formats.large_file import LargeFile, Span
 from gcvstream.formats.tables import Preview, Reading, ReadOptions, preview_table, read_columns
 from gcvstream.formats.tables.options import counted, listing
-from gcvstream.streams.destination import Destination, retention_note
+from gcvstream.streams.destination import Destination
+from gcvstream.streams.file_streams import retention_note
 from gcvstream.streams.limits import LONGEST_NAME, MIB, Limits, check_name
 from gcvstream.streams.service import Streams
 
@@ -187,7 +188,7 @@ class Import(BaseModel):
         if file.probes:
             await aside(partial(file.survey, data, source.read))
         elif not file.lines:
-            readings = await aside(partial(file.read, data, source.read, partial(self._rows_before, "rows")))
+            readings = await aside(partial(file.read, data, source.read))
             if readings is None:
                 self.series = {}
                 return None
@@ -197,7 +198,7 @@ class Import(BaseModel):
             file.at = file.at + 1 if not file.lines else file.at if self.newest_first else 0
         else:
             try:
-                readings = await aside(partial(file.read, data, source.read, partial(self._rows_before, "passed")))
+                readings = await aside(partial(file.read, data, source.read))
             except FormatError as error:
                 raise self._with_what_is_stored(error) from None
             await self._store(streams, readings or {})
@@ -224,9 +225,6 @@ class Import(BaseModel):
     def _cut(self, opening: bytes) -> bool:
         self.file = LargeFile.opening_with(opening, self.size, self.part_bytes)
         return self.file is not None
-
-    def _rows_before(self, count: Literal["rows", "passed"], key: str) -> int:
-        return getattr(self.series[key], count) if key in self.series else 0
 
     async def _check(
         self, streams: Streams, source: Source, name_of: Callable[[str], str], readings: dict[str, Reading]

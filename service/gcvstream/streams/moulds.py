@@ -31,7 +31,9 @@ class Moulds:
         # By identity, as comparing definitions is slow. The rules keep each of theirs for good.
         self._made: dict[int, Mould] = {}
 
-    async def for_stream(self, name: str, *, counter: bool) -> Mould:
+    async def for_stream(self, name: str, *, counter: bool, given: Definition | None) -> Mould:
+        if given is not None:
+            return await asyncio.to_thread(Mould, given)
         definition = self._rules.definition_for(name, counter=counter)
         if (key := id(definition)) not in self._made:
             self._made.setdefault(key, await asyncio.to_thread(Mould, definition))

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from gcvstream.errors import ConflictError, InvalidError, UnavailableError
+from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.write import Write
 from gcvstream.store.records import NOWHERE, Commit, Repeated
 from gcvstream.store.store import Store, has_landed
@@ -59,6 +60,8 @@ class WriteRequest:
     chain: Chain | None = None
     counter: bool = False
     """The sender's word that the values are a running total, for a stream that this write creates."""
+    definition: Definition | None = None
+    """For a stream that this write creates, in place of what the rules give."""
 
 
 @dataclass(slots=True)
@@ -198,7 +201,8 @@ class Writer:
             held = held or await self._replay.current(name)
         while True:
             if draft is None:
-                base = held or await self._moulds.for_stream(name, counter=group.members[0].request.counter)
+                first = group.members[0].request
+                base = held or await self._moulds.for_stream(name, counter=first.counter, given=first.definition)
                 draft = await compute(group.seconds(base), partial(self._draft, group, base))
             if draft.commit.checkpoints:
                 await self._summariser.complete(name, draft)

@@ -38,9 +38,10 @@ class Reading:
     value_name: str = "y"
     time_name: str | None = None
     warnings: tuple[str, ...] = ()  # those of the notes that doubt the result, and so must be shown
-    # Reading a large file in parts needs these two.
+    # Reading a large file in parts needs these.
     lines: NDArray[np.int64] | None = None  # of each sample
     time_of_rows: Callable[[Array], Array] | None = None  # where the times come from counting rows, from 0
+    counted_lines: NDArray[np.int64] | None = None  # of those rows, some of which may give this series no sample
 
 
 def read_table(
@@ -173,6 +174,7 @@ def _read_rows(
             tuple(str(note) for note in notes if isinstance(note, Doubt)),
             own.lines[rows],
             timing.pace.times if timing.pace and not times else None,
+            own.lines,
         )
 
 

@@ -12,25 +12,26 @@ did last time, more witnesses are called from around that place and the reading 
 
 import re
 import zlib
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, NonNegativeInt, PositiveInt
 
-from gcvstream.contract.samples import Samples
 from gcvstream.errors import FormatError, TooLargeError
 from gcvstream.estimation.write import Write
 from gcvstream.formats import cutting
 from gcvstream.formats.cutting import Spelling
+from gcvstream.formats.excerpts import Excerpt
 from gcvstream.formats.tables import AmbiguityError, Preview, Reading
 from gcvstream.formats.tables.options import setting
 from gcvstream.formats.tables.sensors import NoSuchRowsError
 
 Span = tuple[NonNegativeInt, NonNegativeInt]
+Lines = NDArray[np.int64]
 Read = Callable[[bytes], dict[str, Reading]]
 
 # They lie closer than an overlap is long, when called from two parts, so together they show any step of the clock.
@@ -41,8 +42,9 @@ _WITNESS_SHARE, _OVERLAP_SHARE = 1 / 16, 1 / 64
 _MOST_SURVEYS = 12
 # After this many faulty witnesses, the rest are not worth trying one by one.
 _MOST_DISMISSED = 16
-# A user's text stands in quotes, and may hold the word too.
-_LINE_OR_QUOTED = re.compile(r"""(?<!\w)(?:'[^']*'|"[^"]*")|\b([Ll]ines?) (\d+)(?:( to | and )(\d+))?""")
+# Of a part's lines, so many of the rarest forms are remembered: one cell in another unit may change how all are read.
+_ODD_LINES = 8
+_RESTART = re.compile(r"The clock restarts at (line \d+)")
 
 
 class _Part(BaseModel):
@@ -54,43 +56,17 @@ class _Part(BaseModel):
 
 
 @dataclass(frozen=True, slots=True)
-class _Excerpt:
-    """Pieces of the file as one text. `places` has the line of the file on which each starts, or None for a witness."""
+class _Cut:
+    """The lines of an excerpt on which the overlap, the part, the next overlap and the next part start."""
 
-    data: bytes
-    starts: list[int]
-    places: list[int | None]
-
-    @staticmethod
-    def of(spelling: Spelling, pieces: list[bytes], places: list[int | None]) -> "_Excerpt":
-        counts = (spelling.outline(piece).count(b"\n") for piece in pieces[:-1])
-        return _Excerpt(b"".join(pieces), list(accumulate(counts, initial=1)), places)
-
-    def piece_of(self, line: int) -> int:
-        return max(bisect_right(self.starts, line) - 1, 0)
-
-    def witness_in(self, message: str) -> int | None:
-        """The piece, if the message names a witness's line, whose number in the file is not known."""
-        pieces = (self.piece_of(int(found[2])) for found in _LINE_OR_QUOTED.finditer(message) if found[2])
-        return next((piece for piece in pieces if self.places[piece] is None), None)
-
-    def renumbered(self, message: str) -> str:
-        def true(line: str) -> int | None:
-            place = self.places[piece := self.piece_of(int(line))]
-            return place and place + int(line) - self.starts[piece]
-
-        def replacement(found: re.Match[str]) -> str:
-            if not found[2]:
-                return found[0]
-            if (first := true(found[2])) is None:
-                return "a line in another part of the file"
-            return f"{found[1]} {first}" + (f"{found[3]}{true(found[4]) or 'another'}" if found[4] else "")
-
-        return _LINE_OR_QUOTED.sub(replacement, message)
-
-    def told(self, notes: tuple[str, ...]) -> tuple[str, ...]:
-        """What concerns a witness will be said when its own part is read."""
-        return tuple(self.renumbered(note) for note in notes if self.witness_in(note) is None)
+    top: int
+    first: int
+    closing: int
+    after: int
+    shift: int
+    """From these to the lines of the file."""
+    next_part: _Part | None
+    odd_lines: list[Span]
 
 
 class LargeFile(BaseModel):
@@ -110,6 +86,10 @@ class LargeFile(BaseModel):
     """Where witnesses are to be looked for, before any more parts are read."""
     witnesses: list[Span] = []
     surveyed: list[int] = []
+    odd_lines: list[Span] = []
+    """Of the part before, as probes."""
+    counted: dict[str, NonNegativeInt] = {}
+    """For each series whose times count rows, the rows before this part."""
     head_digest: str = ""
     overlap_digest: str = ""
 
@@ -151,7 +131,7 @@ class LargeFile(BaseModel):
         starts = np.linspace(end - length, start, count)[::-1].astype(np.int64) // width * width
         self.probes = [(first, first + length) for first in starts.tolist()]
 
-    def survey(self, data: bytes, read: Read) -> _Excerpt:
+    def survey(self, data: bytes, read: Read) -> Excerpt:
         """Take witnesses from the probes. One that cannot be read is dismissed: its own part will name its line."""
         head, *pieces = self._pieces(data) if self.probes else [data[: self.head]]
         width = self.spelling.width
@@ -159,10 +139,12 @@ class LargeFile(BaseModel):
         found: list[tuple[Span, bytes]] = []
         for (at, _), piece in zip(self.probes, pieces, strict=True):
             start, end = (width * offset for offset in cutting.first_run(self.spelling.outline(piece), usual))
-            if start < end and not any(at + start < last and first < at + end for first, last in self.witnesses):
+            known = (*self.witnesses, *(span for span, _ in found))
+            if start < end and not any(at + start < last and first < at + end for first, last in known):
                 found.append(((at + start, at + end), piece[start:end]))
+        found.sort()
         for dismissed in range(len(found) + 1):
-            excerpt = _Excerpt.of(self.spelling, [head, *(text for _, text in found)], [1, *[None] * len(found)])
+            excerpt = Excerpt.of(self.spelling, [head, *(text for _, text in found)], [1, *[None] * len(found)])
             if (piece_at_fault := _faulty_witness(excerpt, read)) is None:
                 break
             del found[piece_at_fault - 1 : piece_at_fault if dismissed < _MOST_DISMISSED else None]
@@ -181,82 +163,114 @@ class LargeFile(BaseModel):
             shown,
             rows=int(float(f"{rows:.2g}")),
             sampled=True,
-            notes=excerpt.told(without_tally(shown.notes)),
+            notes=excerpt.told(_without_tally(shown.notes)),
             message=shown.message and excerpt.renumbered(shown.message),
         )
 
-    def read(self, data: bytes, read: Read, rows_before: Callable[[str], int]) -> dict[str, Reading] | None:
+    def read(self, data: bytes, read: Read) -> dict[str, Reading] | None:
         """The rows of the part `at`, for each series that has some. None if the reading must start again.
 
-        The first time through, parts are read in the file's order. Once `lines` is known, any order will do.
+        The first time through, parts are read in the file's order. Once `lines` is known, they may be read in reverse.
         """
-        part, spans, pieces, width = self.parts[self.at], self.wanted(), self._pieces(data), self.spelling.width
+        part = self.parts[self.at]
         if part.checksum not in (None, checksum := zlib.crc32(data)):
             raise FormatError("the file has changed since it was checked")
         part.checksum = checksum
-        own = next(index for index, (start, _) in enumerate(spans) if index and start == part.overlap)
-        text, opening = self.spelling.outline(pieces[own]), (part.start - part.overlap) // width
-        is_last = spans[own][1] == self.size
-        end = len(text) if is_last else cutting.last_record_end(text, len(text))
-        if not is_last:
-            if end <= opening:
-                raise TooLargeError(f"line {part.line + text.count(10, 0, end)} is too long to be read in parts")
-            pieces[own] = pieces[own][: end * width]
-        overlap = max(opening, cutting.last_record_end(text, end - int(self.part_bytes * _OVERLAP_SHARE) // width))
-
-        places: list[int | None] = [1, *(part.line if index == own else None for index in range(1, len(spans)))]
-        excerpt = _Excerpt.of(self.spelling, pieces, places)
+        excerpt, cut = self._cut(data)
         try:
             readings = read(excerpt.data)
         except NoSuchRowsError:
             readings = {}
         except FormatError as error:
             raise FormatError(excerpt.renumbered(error.detail), code=error.code) from None
-
-        top, first, closing, after = (excerpt.starts[own] + text.count(b"\n", 0, k) for k in (0, opening, overlap, end))
         if not self.lines:
-            digests = _digest(readings, 1, excerpt.starts[1], timed=False), _digest(readings, top, first)
+            _refuse_restarts(readings, excerpt)
+            digests = _digest(readings, 1, excerpt.starts[1], timed=False), _digest(readings, cut.top, cut.first)
             if self.at and digests != (self.head_digest, self.overlap_digest):
-                self._start_again(part.line + first - top)
+                self._start_again(cut)
                 return None
-            self.head_digest, self.overlap_digest = digests[0], _digest(readings, closing, after)
-            if is_last:
-                self.lines = part.line + after - top - text.endswith(b"\n")
+            self.head_digest, self.overlap_digest = digests[0], _digest(readings, cut.closing, cut.after)
+            self.odd_lines = cut.odd_lines
+            if cut.next_part:
+                self.parts.append(cut.next_part)
             else:
-                overlap, end = (part.overlap + width * offset for offset in (overlap, end))
-                self.parts.append(_Part(overlap=overlap, start=end, line=part.line + closing - top))
+                self.lines = cut.after - 1 + cut.shift
+        return self._own_rows(readings, excerpt, cut)
 
-        kept = {}
+    def _cut(self, data: bytes) -> tuple[Excerpt, _Cut]:
+        """End the part at its last whole record."""
+        part, spans, pieces, width = self.parts[self.at], self.wanted(), self._pieces(data), self.spelling.width
+        own = next(index for index, (start, _) in enumerate(spans) if index and start == part.overlap)
+        text, opening = self.spelling.outline(pieces[own]), (part.start - part.overlap) // width
+        if is_last := spans[own][1] == self.size:
+            text += b"" if text.endswith(b"\n") else b"\n"
+        else:
+            text = text[: cutting.last_record_end(text, len(text))]
+            pieces[own] = pieces[own][: len(text) * width]
+            if len(text) <= opening:
+                raise TooLargeError(f"line {part.line + text.count(10)} is too long to be read in parts")
+        overlap = max(
+            opening, cutting.last_record_end(text, len(text) - int(self.part_bytes * _OVERLAP_SHARE) // width)
+        )
+
+        places: list[int | None] = [1, *(part.line if index == own else None for index in range(1, len(spans)))]
+        excerpt = Excerpt.of(self.spelling, pieces, places)
+        top, first, closing, after = (excerpt.starts[own] + text.count(10, 0, k) for k in (0, opening, overlap, None))
+        shift = part.line - top
+
+        def byte(offset: int) -> int:
+            return min(part.overlap + width * offset, self.size)
+
+        # A probe's first line is taken for a broken one, so each starts with the line break before its own.
+        odd = [] if self.lines else [(byte(a - 1), byte(b)) for a, b in cutting.odd_lines(text, _ODD_LINES)]
+        following = None if is_last else _Part(overlap=byte(overlap), start=byte(len(text)), line=closing + shift)
+        return excerpt, _Cut(top, first, closing, after, shift, following, odd)
+
+    def _own_rows(self, readings: dict[str, Reading], excerpt: Excerpt, cut: _Cut) -> dict[str, Reading]:
+        """The head belongs to the first part."""
+
+        def is_own(lines: Lines) -> NDArray[np.bool_]:
+            return (lines >= cut.first) & (lines < cut.after) | ((lines < excerpt.starts[1]) & (not self.at))
+
+        kept, self.counted = {}, self.counted if self.at else {}
         for key, reading in readings.items():
-            assert reading.lines is not None
-            in_head = reading.lines < excerpt.starts[1]
-            rows = (reading.lines >= first) & (reading.lines < after + is_last) | (in_head & (not self.at))
-            if rows.any():
-                lines = np.where(in_head, reading.lines, reading.lines + part.line - top)[rows]
-                write = Write(_recounted(reading, reading.write.samples[rows], rows_before(key)), reading.write.dated)
-                notes, warnings = excerpt.told(without_tally(reading.notes)), excerpt.told(reading.warnings)
-                kept[key] = replace(reading, write=write, notes=notes, warnings=warnings, lines=lines)
+            assert reading.lines is not None and reading.counted_lines is not None
+            rows = is_own(reading.lines)
+            samples, lines = reading.write.samples[rows], reading.lines[rows]
+            if reading.time_of_rows is not None:
+                counted, before = reading.counted_lines[is_own(reading.counted_lines)], self.counted.get(key, 0)
+                samples = replace(samples, t=reading.time_of_rows(before + counted.searchsorted(lines).astype(float)))
+                self.counted[key] = before + len(counted)
+            if len(samples):
+                kept[key] = replace(
+                    reading,
+                    write=Write(samples, reading.write.dated),
+                    notes=excerpt.told(_without_tally(reading.notes)),
+                    warnings=excerpt.told(reading.warnings),
+                    lines=np.where(lines < excerpt.starts[1], lines, lines + cut.shift),
+                )
         return kept
 
-    def _start_again(self, line: int) -> None:
+    def _start_again(self, cut: _Cut) -> None:
         before, part = self.parts[self.at - 1], self.parts[self.at]
         if part.start in self.surveyed or len(self.surveyed) == _MOST_SURVEYS:
             raise FormatError(
-                f"the rows after line {line} change how those before it are read, so the file cannot be read in "
+                f"the rows around line {cut.first + cut.shift} read in two ways, so the file cannot be read in "
                 f"parts; if its dates or numbers leave a doubt, settle it with {setting('date_format', 'FORMAT')} or "
                 f"{setting('decimal', 'MARK')}, or else cut the file there"
             )
         self.surveyed.append(part.start)
         self._call_witnesses(before.overlap, min(part.start + self.part_bytes, self.size))
+        self.probes = [*self.odd_lines, *cut.odd_lines, *self.probes]
         self.at, self.parts = 0, [self.parts[0].model_copy(update={"checksum": None})]
 
 
-def without_tally(notes: tuple[str, ...]) -> tuple[str, ...]:
+def _without_tally(notes: tuple[str, ...]) -> tuple[str, ...]:
     """The reader's count of rows is that of an excerpt."""
     return tuple(note for note in notes if not re.match(r"Read [\d,]+ rows?\b", note))
 
 
-def _faulty_witness(excerpt: _Excerpt, read: Read) -> int | None:
+def _faulty_witness(excerpt: Excerpt, read: Read) -> int | None:
     try:
         read(excerpt.data)
     except AmbiguityError:
@@ -266,10 +280,14 @@ def _faulty_witness(excerpt: _Excerpt, read: Read) -> int | None:
     return None
 
 
-def _recounted(reading: Reading, samples: Samples, before: int) -> Samples:
-    if reading.time_of_rows is None:
-        return samples
-    return replace(samples, t=reading.time_of_rows(before + np.arange(len(samples), dtype=np.float64)))
+def _refuse_restarts(readings: dict[str, Reading], excerpt: Excerpt) -> None:
+    """The reader carries such a clock on by a step that it finds from all the rows."""
+    for warning in (warning for reading in readings.values() for warning in reading.warnings):
+        if (restart := _RESTART.match(warning)) and excerpt.witness_in(restart[1]) is None:
+            raise FormatError(
+                f"the clock restarts at {excerpt.renumbered(restart[1])}, which only a file that is read whole may do; "
+                f"split the file there, or space the rows evenly with {setting('dt', 'STEP')}"
+            )
 
 
 def _digest(readings: dict[str, Reading], first: int, after: int, *, timed: bool = True) -> str:
