@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 from pydantic_core import from_json
@@ -30,7 +31,14 @@ def read_body(
         raise FormatError(f"the body is empty; send {_SHAPES}")
     if options is None and _is_json(text, says_json):
         check_structure(text, max_rows)
-        return read_samples(_document_or_lines(text), max_rows), ()
+        document = _document_or_lines(text)
+        if _is_foreign(document):
+            # A single reading, or a table that leaves a doubt, is more likely a misspelt write, and is answered as one.
+            with suppress(FormatError):
+                reading = read_table(data, ReadOptions(), max_bytes=max_bytes, max_rows=max_rows)
+                if len(reading.write.samples) > 1 and reading.time_name:
+                    return reading.write, reading.notes
+        return read_samples(document, max_rows), ()
     reading = read_table(data, options or ReadOptions(), max_bytes=max_bytes, max_rows=max_rows)
     return reading.write, reading.notes
 
@@ -39,6 +47,12 @@ def _is_json(text: bytes, says_json: bool) -> bool:
     if b"\0" in text[:4]:  # UTF-16, which the table reader decodes
         return False
     return says_json or text[:1] == b"{" or (text[:1] == b"[" and text[1:200].lstrip()[:1] in b"{]")
+
+
+def _is_foreign(document: Any) -> bool:
+    """Whether the JSON uses none of the service's own fields, as in another program's export."""
+    first = document[0] if isinstance(document, list) and document else document
+    return isinstance(first, dict) and _KNOWN.isdisjoint(first)
 
 
 def check_structure(text: bytes, max_rows: int) -> None:
