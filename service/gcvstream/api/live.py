@@ -22,6 +22,7 @@ from gcvstream.formats.body import check_structure, parse_json, read_samples
 from gcvstream.streams.draft import Outcome
 from gcvstream.streams.heads import with_fields
 from gcvstream.streams.outbox import SMALL_REPLY_BYTES
+from gcvstream.streams.tasks import first_to_end
 from gcvstream.streams.watching import Event, Rebuilt, Update, Watcher
 from gcvstream.streams.writing import Chain, WriteRequest
 
@@ -78,16 +79,12 @@ class Conversation:
     async def run(self, watcher: Watcher | None, rate: float) -> None:
         """Ends with the first loop that does."""
         loops = [self._read(), self._answer(), *([self._watch(watcher, rate)] if watcher else [])]
-        tasks = [asyncio.create_task(loop) for loop in loops]
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            ended = await first_to_end(*loops)
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
             while not self._unanswered.empty():
                 _abandon(self._unanswered.get_nowait()[1])
-        if (failure := (ended := done.pop()).exception()) is not None and is_out_of_memory(failure):
+        if (failure := ended.exception()) is not None and is_out_of_memory(failure):
             await close_with(self._socket, out_of_memory())
         elif (error := ended.result()) is not None:
             with suppress(RuntimeError):  # the client closed first

@@ -9,10 +9,9 @@ import json
 import logging
 import secrets
 import time
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from hashlib import blake2b
-from typing import Any
 
 from gcvstream.errors import GcvError, UnavailableError, quote
 from gcvstream.mqtt.arrivals import Arrivals
@@ -25,6 +24,7 @@ from gcvstream.mqtt.topics import holds_no_readings, matches, without_overlap
 from gcvstream.store.lease import LEASE_SECONDS, Lease, LeaseLostError
 from gcvstream.streams import counters
 from gcvstream.streams.service import Streams
+from gcvstream.streams.tasks import first_to_end
 
 logger = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Bridge:
         while (lease := await self._await_turn()) is not None:
             counters.MQTT_HOLDER.set(1)
             try:
-                await _first_to_end(self._hold(lease), _keep(lease))
+                (await first_to_end(self._hold(lease), _keep(lease))).result()
             except LeaseLostError:
                 logger.warning("MQTT: another worker has taken over the subscription")
             except GcvError as error:
@@ -144,7 +144,8 @@ class Bridge:
                     if not await link.connected():
                         arrivals.start_session()
                         await arrivals.save()
-                    await _first_to_end(self._receive(link, intake, publisher), self._send(link, lease, publisher))
+                    jobs = self._receive(link, intake, publisher), self._send(link, lease, publisher)
+                    (await first_to_end(*jobs)).result()
             finally:
                 link.close()
                 counters.MQTT_CONNECTED.set(0)
@@ -240,16 +241,3 @@ async def _keep(lease: Lease) -> None:
         await asyncio.sleep(_RENEWAL_SECONDS)
         with suppress(UnavailableError):
             await lease.keep()
-
-
-async def _first_to_end(*jobs: Coroutine[Any, Any, None]) -> None:
-    """Run these until one returns or raises, and cancel the others."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        task.result()
