@@ -32,8 +32,8 @@ _LANES = 4
 _FADED = 60
 # With a window this long, a write's piece runs through both banks. A shorter one's elder mostly retires unread.
 _LONG_WINDOW = 4096
-# To learn a cycle's shape afresh, which happens once in each of its periods.
-_REVISION = 80 * _US
+# To learn a cycle's shape afresh, which happens once in each of its periods, but not for every few samples.
+_REVISION, _MOST_REVISIONS_A_SAMPLE = 80 * _US, 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,13 +89,13 @@ def smoothing_seconds(definition: Definition, t: Array, tuned: Description | Non
 
 
 def forecast_seconds(definition: Definition, steps: int) -> float:
-    """Without values the smoother has less to do, and `auto` has none to judge."""
-    return steps * Costs.of(definition).smooth * (0.25 if definition.auto else 0.65)
+    """`auto` has no values to judge, which is most of its smoother's work."""
+    return steps * Costs.of(definition).smooth * (0.25 if definition.auto else 1)
 
 
 def steady_state_seconds(size: Size) -> float:
     """To solve every filter's equations."""
-    return 5 * _MS + size.filters * (50 * _US + 40 * _NS * size.states**3)
+    return 20 * _MS + size.filters * (50_000 + 2500 * size.states**2 + 45 * size.states**3) * _NS
 
 
 def _spline(model: Spline, size: Size, correlated: bool) -> Costs:
@@ -114,8 +114,8 @@ def _state_space(model: StateSpace, size: Size, steady: bool) -> Costs:
     lanes = candidates * _LANES * math.ceil(size.gammas / _LANES)
     uncached = 24 * m * m * size.gammas > _CACHED_BYTES
     each = (2.6 * m**3 + 8 * m**2 + 20) * _NS * (1 + 1.5 * uncached)
-    smooth = (28 * m**3 + 100 * m**2 + 1200) * _NS
-    point = 0.6 * _MS + 0.12 * _MS * candidates + 2 * smooth
+    smooth = (28 * m**3 + 220 * m**2 + 1200) * _NS
+    point = 0.8 * _MS + 0.12 * _MS * candidates + 2 * smooth
     # Every filter of a stable model soon freezes. Otherwise, those of large γ take longer than any one request.
     freezes = steady and np.abs(np.linalg.eigvals(model.A)).max() < 1
     return Costs(lanes * each / (8 if freezes else 1), smooth, point, start=1.5 * point)
@@ -134,4 +134,4 @@ def _revisions_a_sample(definition: Definition, t: Array | None) -> float:
     # Samples that come without times have NaN.
     interval = float(t.max() - t.min()) / len(t) if t is not None and len(t) else math.nan
     interval = interval if interval > 0 else definition.dt or 1.0
-    return sum(min(1.0, interval / period) for period in definition.period)
+    return sum(min(_MOST_REVISIONS_A_SAMPLE, interval / period) for period in definition.period)
