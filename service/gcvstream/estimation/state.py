@@ -165,7 +165,7 @@ class State:
             return None if math.isnan(self.tail.y.item(-1)) else tuned.surprise
         if previous is None:
             previous = self.settled.advance(self.tail[:-1]) if len(self.tail) > 1 else self.settled
-        return surprise_of(self.tail[-1:], previous, self.definition)
+        return surprise_of(self.tail, previous, self.definition)
 
     def _point(self, curve: Curve, row: int) -> Point:
         t, (state, state_sd) = self.tail.t.item(row), curve.states[:, row].tolist()
@@ -187,5 +187,6 @@ class State:
 
     def restore(self, arrays: Mapping[str, Array], seq: int, clock: Clock) -> State:
         """The state that saved these arrays. Called on a state of the same definition."""
-        settled = self.definition.bank(dated=clock.kind == "date").restore(unprefixed("bank", arrays))
+        start = self if not self.seq and self.clock == clock else State.start(self.definition, clock)
+        settled = start.settled.restore(unprefixed("bank", arrays))
         return State(self.definition, clock, seq, settled, Samples.from_columns(unprefixed("tail", arrays)))

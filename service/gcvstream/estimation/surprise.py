@@ -16,18 +16,25 @@ _WEIGHTLESS = np.array([1e-30])
 _LEAST_SD = 1e-150
 
 
-def surprise_of(sample: Samples, before: Bank, definition: Definition) -> float | None:
-    """Signed, in standard deviations of the prediction; None without a value, or while `before` cannot choose γ."""
-    y, scores = sample.y.item(), before.scores()
+def surprise_of(samples: Samples, before: Bank, definition: Definition) -> float | None:
+    """Of the last of these samples: signed, in standard deviations of the prediction.
+
+    None without a value, or while `before` cannot choose γ.
+    """
+    y, scores = samples.y.item(-1), before.scores()
     if scores.best is None or math.isnan(y):
         return None
+    extras, weight = samples.extras and samples[-1:].extras, 1.0
+    if "w" in extras and not math.isnan(given := extras["w"].item()):
+        weight = given
     # A counter's prediction starts again if the reading does, so the bank must see the reading.
-    value, extras = (sample.y, {"w": _WEIGHTLESS}) if definition.counter else (_NO_VALUE, sample.extras)
-    curve, noise = before.smooth(Samples(sample.t, value, extras), before), scores.noise_variance(scores.best)
-    weight = 1.0 if "w" not in sample.extras or math.isnan(sample.weights.item()) else sample.weights.item()
+    value, extras = (samples.y[-1:], {"w": _WEIGHTLESS}) if definition.counter else (_NO_VALUE, extras)
+    curve = before.smooth(Samples(samples.t[-1:], value, extras), before)
     if curve.expected is None:
-        mean, sd = (curve.states[:, 0, 0] if curve.values is None else curve.values[:, 0]).tolist()
-        sd = math.hypot(sd, math.sqrt(noise / weight))
+        # For one sample, the value leads each of the two halves.
+        halves = curve.states if curve.values is None else curve.values
+        mean, sd = halves.item(0), halves.item(halves.size // 2)
+        sd = math.hypot(sd, math.sqrt(scores.noise_variance(scores.best) / weight))
     else:
         # Of a prediction in correlated noise, most of the doubt is the noise's.
         mean, sd = curve.expected.item(0, 0), curve.expected.item(1, 0) / math.sqrt(weight)

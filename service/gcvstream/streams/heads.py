@@ -18,6 +18,8 @@ from gcvstream.store.records import Head, Origin, Position
 _CLOCKS = {"": Clock(), "date": Clock("date"), "number": Clock("number"), "counting": Clock("number", counting=True)}
 # Larger definitions hold matrices, and are not worth the memory that remembering them takes.
 _SMALL_DEFINITION_BYTES = 4096
+# Nor are larger banks, which the cache's limit does not count here.
+_SMALL_BANK_BYTES = 1 << 18
 
 
 def new_head(name: str, birth: str, state: State, origin: Origin) -> Head:
@@ -89,6 +91,19 @@ def clock_of(head: Head) -> Clock:
 def definition_of(head: Head) -> Definition:
     small = len(head.definition) < _SMALL_DEFINITION_BYTES
     return (_parse if small else _parse.__wrapped__)(head.definition)
+
+
+def start_of(head: Head) -> State:
+    """The stream before its first sample. Building that anew would be half the cost of loading a stream."""
+    small = len(head.definition) < _SMALL_DEFINITION_BYTES
+    start = _small_start(head.definition, clock_of(head)) if small else None
+    return start or State.start(definition_of(head), clock_of(head))
+
+
+@lru_cache(maxsize=32)
+def _small_start(stored: bytes, clock: Clock) -> State | None:
+    definition = _parse(stored)
+    return State.start(definition, clock) if definition.size().bytes < _SMALL_BANK_BYTES else None
 
 
 @lru_cache(maxsize=256)

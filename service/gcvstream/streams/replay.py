@@ -17,7 +17,7 @@ from gcvstream.streams.cache import Cache, Held
 from gcvstream.streams.compute import compute
 from gcvstream.streams.costs import Costs
 from gcvstream.streams.draft import PIECE
-from gcvstream.streams.heads import clock_of, definition_of, estimate_json
+from gcvstream.streams.heads import clock_of, definition_of, estimate_json, start_of
 
 Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
@@ -135,7 +135,7 @@ class Replay:
                 if (state := await self._restore(name, head, mark.seq, checkpoint)) is not None:
                     return state
         if not head.first:
-            return State.start(definition_of(head), clock_of(head))
+            return start_of(head)
         await self._require_unmoved(name, head)
         return None
 
@@ -158,7 +158,7 @@ class Replay:
             await self._require_unmoved(name, head)
             logger.warning("stream %r: %s, so it is not used", name, error)
             return None
-        return State.start(definition_of(head)).restore(arrays, seq, clock_of(head))
+        return start_of(head).restore(arrays, seq, clock_of(head))
 
     async def _advance(self, state: State, entries: list[Entry], head: Head) -> State:
         if not entries:

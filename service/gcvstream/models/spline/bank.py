@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache, lru_cache
 
 import numpy as np
 
-from gcvstream.contract.answers import Curve, Description, Params
+from gcvstream.contract.answers import Curve, Description, Notice, Params
 from gcvstream.contract.bank import prefixed, unprefixed
 from gcvstream.contract.notices import warming_up
 from gcvstream.contract.samples import NO_SAMPLES, Samples
@@ -58,12 +59,12 @@ class SplineBank:
         if self.opening is None:
             return self.run(samples, None)
         values = samples.with_values()
-        opening = self.opening.followed_by(values[:OPENING].copy())
-        kept = opening if len(opening) < OPENING else None
-        if interval_may_change(len(self.opening), len(opening)):
+        opening = self.opening.followed_by(values if len(values.t) <= OPENING else values[:OPENING])
+        kept = opening if len(opening.t) < OPENING else None
+        if interval_may_change(len(self.opening.t), len(opening.t)):
             interval = usual_interval(opening.t)
             if interval != self.grid.interval:
-                return SplineBank.empty(self.grid.at(interval)).run(self.opening.followed_by(values), kept)
+                return _empty_at(self.grid, interval).run(self.opening.followed_by(values), kept)
         return self.run(values, kept)
 
     def run(self, samples: Samples, opening: Samples | None, skipped_blocks: int = 0) -> SplineBank:
@@ -87,23 +88,27 @@ class SplineBank:
     def _score(self) -> BankScores:
         grid, n, times = self.grid, int(self.tally.item(COUNT)), self.tally.item(TIMES)
         m, candidates = grid.order, _CANDIDATES[grid.form.correlated]
-        room = np.empty(len(candidates) * SUM_ROWS * LANES * len(self.filters))
-        table = np.empty((TABLE_ROWS, len(candidates) * len(grid.gamma)))
-        best = grid.kernels.score(self.filters, self.tally, grid.gamma, grid.scaled, room, table)
         # Any γ passes through m times, and one more value gives every γ the same score.
         if times > m and n > m + 1:
+            best, table = self._table(len(candidates))
             return BankScores(n, checked(best), candidates, grid.gamma, table)
         scores = BankScores.unknown(n, candidates, grid.gamma)
         # Repeated readings at those times do tell the noise.
         if times <= m and times < n:
+            _, table = self._table(len(candidates))
             scores.table[NOISE_VARIANCE, : scores.gammas] = table[NOISE_VARIANCE, : scores.gammas]
         return scores
+
+    def _table(self, candidates: int) -> tuple[int, Array]:
+        """What `fill_table` returns, and the table."""
+        grid, room = self.grid, np.empty(candidates * SUM_ROWS * LANES * len(self.filters))
+        table = np.empty((TABLE_ROWS, candidates * len(grid.gamma)))
+        return grid.kernels.score(self.filters, self.tally, grid.gamma, grid.scaled, room, table), table
 
     def describe(self, index: int | None = None) -> Description:
         grid, scores = self.grid, self.scores()
         if (index := scores.chosen(index)) is None:
-            need = f"{grid.order + 2} values, at {grid.order + 1} or more different times"
-            return scores.describe(None, (warming_up(need),), None, grid.interval)
+            return scores.describe(None, _warming_up(grid.order), None, grid.interval)
         warnings = spline_notices(grid, scores, index, self.tally[TALLY_SIZE:])
         return scores.describe(index, warnings, grid.bandwidth(index), grid.interval)
 
@@ -130,23 +135,25 @@ class SplineBank:
         self, samples: Samples, end: SplineBank, candidate: int, gamma: float, noise_variance: float
     ) -> Curve:
         """For a γ that this bank does not hold. It has then seen nothing, or still has all that it saw."""
-        seen = self.opening or NO_SAMPLES
-        tally = end.tally.copy()
+        seen, tally = self.opening, end.tally.copy()
         tally[COUNT] = tally[TIMES] = tally[DIFFERING] = 0
+        if not seen:
+            return self._smooth(samples, tally, candidate, 0, gamma, noise_variance)
         return self._smooth(seen.followed_by(samples), tally, candidate, 0, gamma, noise_variance).after(len(seen))
 
     def _follow_data(self, samples: Samples, end: SplineBank) -> Curve:
         """The curve while γ is unknown: through the data, and NaN wherever they do not fix it."""
         if self.opening is None and self.tally[COUNT]:
-            state, spread = self._smooth(samples, self.tally, 0, 0, self.grid.scaled.item(0), 1.0).states
+            curve = self._smooth(samples, self.tally, 0, 0, self.grid.scaled.item(0), 1.0)
         else:
-            state, spread = self._smooth_from_start(samples, end, 0, _INTERPOLATING, 1.0).states
-        fixed = spread[:, 0] < math.sqrt(_FIXED_BY_DATA)
-        if end.tally[TIMES] < self.grid.order:
-            state[:, 1:] = state[~fixed, 0] = np.nan
-        state_sd = np.full_like(state, np.nan)
-        state_sd[fixed, 0] = spread[fixed, 0] * math.sqrt(end.scores().noise_variance(0))
-        return Curve(np.array([state, state_sd]))
+            curve = self._smooth_from_start(samples, end, 0, _INTERPOLATING, 1.0)
+        states, noise_sd = curve.states, math.sqrt(end.scores().noise_variance(0))
+        fixed = states[1, :, 0] < math.sqrt(_FIXED_BY_DATA)
+        if end.tally.item(TIMES) < self.grid.order:
+            states[0, :, 1:] = states[0, ~fixed, 0] = np.nan
+        value_sd = np.nan if math.isnan(noise_sd) else np.where(fixed, states[1, :, 0], np.nan) * noise_sd
+        states[1, :, 0], states[1, :, 1:] = value_sd, np.nan
+        return curve
 
     def save(self) -> dict[str, Array]:
         """The stored format keeps the filters for correlated noise apart, in shape (ρ, blocks, rows, LANES)."""
@@ -169,4 +176,16 @@ class SplineBank:
             opening = Samples(t, y, {} if np.isnan(w).all() else {"w": w})
         # A checkpoint may hold no symptoms. They then start with the next sample.
         tally = np.append(arrays["tally"], arrays.get("symptoms", _NO_SYMPTOMS))
-        return SplineBank(self.grid.at(tally.item(INTERVAL)), np.ascontiguousarray(filters), tally, opening)
+        grid = self.grid if tally[INTERVAL] == self.grid.interval else _empty_at(self.grid, tally.item(INTERVAL)).grid
+        return SplineBank(grid, np.ascontiguousarray(filters), tally, opening)
+
+
+@lru_cache(maxsize=16)
+def _empty_at(grid: SplineGrid, interval: float) -> SplineBank:
+    """An agent's streams open on one grid, and all move to the same interval."""
+    return SplineBank.empty(grid.at(interval))
+
+
+@cache
+def _warming_up(order: int) -> tuple[Notice, ...]:
+    return (warming_up(f"{order + 2} values, at {order + 1} or more different times"),)

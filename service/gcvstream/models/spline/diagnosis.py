@@ -2,10 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from gcvstream.contract.answers import Notice
 from gcvstream.contract.scoring import DOF, RSS, BankScores
@@ -78,15 +75,19 @@ def _octaves(grid: SplineGrid, scores: BankScores) -> list[tuple[float, float]] 
     step = math.log(grid.bandwidth(1) / grid.bandwidth(0))
     if not 0 < step <= math.log(_FINE_GRID):
         return None
-    finest, octave = np.count_nonzero(scores.table[DOF] > FINEST * scores.n), round(math.log(2) / step)
+    dofs, n = scores.table[DOF], scores.n
+    finest, octave = len((dofs > FINEST * n).nonzero()[0]), round(math.log(2) / step)
     if finest < 1 or finest + 2 * octave >= scores.gammas - 1:
         return None
-    edges = [(0.0, 0.0)]
+    bands, squares_before, count_before = [], 0.0, 0.0
     for position in range(finest, finest + 3 * octave, octave):
-        before, dof, after = scores.table[DOF, position - 1 : position + 2].tolist()
-        edges.append((scores.table.item(RSS, position), scores.n - dof + (after - before) / (4 * grid.order * step)))
-    bands = [(wide[0] - narrow[0], wide[1] - narrow[1]) for narrow, wide in pairwise(edges)]
-    return [(squares / count, count) for squares, count in bands] if min(map(min, bands)) > 0 else None
+        slope = (dofs.item(position + 1) - dofs.item(position - 1)) / (4 * grid.order * step)
+        squares, count = scores.table.item(RSS, position), n - dofs.item(position) + slope
+        if not (squares > squares_before and count > count_before):
+            return None
+        bands.append(((squares - squares_before) / (count - count_before), count - count_before))
+        squares_before, count_before = squares, count
+    return bands
 
 
 def _auto(ruled_out: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """The usual interval between samples, which sets a spline's unit of time and its default grid."""
 
-import numpy as np
-
 from gcvstream.numerics.arrays import Array
 
 # The interval is taken from the first 2, 4, 8, ... samples, and is fixed once this many have come.
@@ -11,9 +9,11 @@ OPENING = 256
 def usual_interval(t: Array) -> float:
     """The median positive interval among the first 2^k of these times, with k as large as it can be."""
     count = min(OPENING, 1 << len(t).bit_length() >> 1)
-    steps = np.diff(t[:count])
-    steps = steps[steps > 0]
-    return float(np.median(steps)) if len(steps) else 1.0
+    # `np.diff` and `np.median` would take as long as all the rest of a young stream's write.
+    steps = t[1:count] - t[: max(count - 1, 0)]
+    steps.sort()
+    first, last = steps.searchsorted(0.0, "right"), len(steps) - 1
+    return (steps.item((first + last) // 2) + steps.item((first + last + 1) // 2)) / 2 if first <= last else 1.0
 
 
 def interval_may_change(count_before: int, count_after: int) -> bool:
