@@ -2,7 +2,10 @@
 
 import math
 import os
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from gcvstream.contract.answers import Notice
 from gcvstream.contract.samples import Samples
@@ -11,7 +14,11 @@ from gcvstream.store.codec import TOKEN_BYTES, encode_checkpoint, encode_entry
 from gcvstream.store.records import Commit, Entry, Head, Mark, Position
 from gcvstream.streams.cache import Held
 from gcvstream.streams.costs import Costs
-from gcvstream.streams.heads import clock_text, estimate_json
+from gcvstream.streams.heads import clock_text, stamped
+from gcvstream.streams.steps import Steps, completed
+
+Given = TypeVar("Given")
+Result = TypeVar("Result")
 
 # A long write is cut into pieces of this many samples, so that checkpoints can fall inside it.
 PIECE = 4096
@@ -45,6 +52,8 @@ class Draft:
         self.epoch, self.state, self.estimate = base.head.position.epoch, base.state, base.head.estimate
         self.skipped, self.stride = base.head.skipped, checkpoint_stride(base.bank_bytes)
         self.taken: list[Samples] = []
+        self.seconds = 0.0
+        """What its filtering and estimating have taken."""
         definition = base.state.definition
         self.commit = Commit(expected, retain=definition.retain, expire_seconds=definition.expire_after)
         if expected.epoch == self.epoch:
@@ -53,26 +62,27 @@ class Draft:
         self._unlogged: list[Samples] = []
         self._saved, self._unsaved = base.head.saved, base.head.unsaved
 
-    def take(self, admitted: Admitted, warning: Notice | None = None) -> Outcome:
-        """Apply a write whole. If this raises, the draft is as it was."""
-        samples, count, state, steps = admitted.samples, len(admitted.samples.t), self.state, []
-        for start in range(0, count, PIECE):
-            piece = samples if count <= PIECE else samples[start : start + PIECE]
-            before, state = state.seq, state.advance(piece, admitted.clock)
-            steps.append((piece, state.seq, state if self._is_due(before, state) else None))
-        if steps or admitted.skipped:
-            skipped = self.skipped + admitted.skipped
-            self.estimate = estimate_json(self._name, self.epoch, state, skipped, warning)
-            self.state, self.skipped = state, skipped
-            self.taken.append(samples)
+    def take(self, admitted: Admitted) -> Outcome:
+        return completed(self.taking(admitted))
 
-        for piece, seq, to_keep in steps:
+    def taking(self, admitted: Admitted, warning: Notice | None = None) -> Steps[Outcome]:
+        """Apply a write whole. If this raises, the draft is as it was."""
+        state, pieces = self._timed(self._advance, admitted)
+        if pieces or admitted.skipped:
+            yield
+            estimate, skipped = self._timed(State.estimate, state), self.skipped + admitted.skipped
+            yield
+            self.estimate = stamped(self._name, self.epoch, estimate, skipped, warning)
+            self.state, self.skipped = state, skipped
+            self.taken.append(admitted.samples)
+
+        for piece, seq, to_keep in pieces:
             self._unlogged.append(piece)
             if to_keep is not None or seq - self._logged >= PIECE:
                 self._log(seq)
             if to_keep is not None:
                 self.commit.checkpoints[Mark(seq, float(to_keep.tail.t[0]))] = self._checkpoint(to_keep)
-        return Outcome(count, admitted.skipped, self.estimate)
+        return Outcome(len(admitted.samples.t), admitted.skipped, self.estimate)
 
     def finish(self) -> Held:
         """Complete the commit, and return the stream as it will be once that has landed."""
@@ -97,6 +107,21 @@ class Draft:
             self.skipped,
         )
         return Held(head, self.state, self.base.bank_bytes, self.base.pace)
+
+    def _advance(self, admitted: Admitted) -> tuple[State, list[tuple[Samples, int, State | None]]]:
+        """The state after a write; and its pieces, each with the seq at its end and any state to keep there."""
+        samples, count, state, pieces = admitted.samples, len(admitted.samples.t), self.state, []
+        for start in range(0, count, PIECE):
+            piece = samples if count <= PIECE else samples[start : start + PIECE]
+            before, state = state.seq, state.advance(piece, admitted.clock)
+            pieces.append((piece, state.seq, state if self._is_due(before, state) else None))
+        return state, pieces
+
+    def _timed(self, work: Callable[[Given], Result], given: Given) -> Result:
+        began = time.thread_time()
+        result = work(given)
+        self.seconds += time.thread_time() - began
+        return result
 
     def _is_due(self, before: int, state: State) -> bool:
         """Whether to keep a checkpoint of a state, which has come from the seq `before`."""

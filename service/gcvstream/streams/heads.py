@@ -12,6 +12,7 @@ from gcvstream.contract.answers import Notice
 from gcvstream.errors import DamagedError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
+from gcvstream.estimation.estimate import Estimate
 from gcvstream.estimation.state import State
 from gcvstream.store.records import Head, Origin, Position
 
@@ -36,19 +37,22 @@ class Opening:
 
     def head(self, name: str, birth: str, origin: Origin) -> Head:
         epoch = secrets.token_hex(4)
-        estimate = _stamped(name, epoch, 0, self._estimate)
+        estimate = _with_stamp(name, epoch, 0, self._estimate)
         return Head(birth, Position(epoch, 0, ""), origin, self._definition, self._clock, estimate)
 
 
-def estimate_json(name: str, epoch: str, state: State, skipped: int = 0, warning: Notice | None = None) -> bytes:
+def estimate_json(name: str, epoch: str, state: State, skipped: int = 0) -> bytes:
+    return stamped(name, epoch, state.estimate(), skipped)
+
+
+def stamped(name: str, epoch: str, estimate: Estimate, skipped: int, warning: Notice | None = None) -> bytes:
     """The estimate as the service sends it, updated now. `skipped` is the stream's own count."""
-    estimate = state.estimate()
     if warning is not None:
         estimate = replace(estimate, warnings=(warning, *estimate.warnings))
-    return _stamped(name, epoch, skipped, estimate.to_json())
+    return _with_stamp(name, epoch, skipped, estimate.to_json())
 
 
-def _stamped(name: str, epoch: str, skipped: int, estimate: bytes) -> bytes:
+def _with_stamp(name: str, epoch: str, skipped: int, estimate: bytes) -> bytes:
     seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
     total = b'"skipped_total":%d,' % skipped if skipped else b""
     words = to_json(name), epoch.encode(), seconds, milliseconds, total, estimate[1:]

@@ -18,7 +18,7 @@ import numpy as np
 from gcvstream.errors import ConflictError, InvalidError, UnavailableError
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.write import Write
-from gcvstream.store.records import NOWHERE, Commit, Repeated
+from gcvstream.store.records import NOWHERE, Repeated
 from gcvstream.store.store import Store, has_landed
 from gcvstream.streams import counters
 from gcvstream.streams.cache import Cache, Held
@@ -28,6 +28,7 @@ from gcvstream.streams.limits import Limits
 from gcvstream.streams.moulds import Mould, Moulds
 from gcvstream.streams.replay import Replay, not_found
 from gcvstream.streams.rules import Rules
+from gcvstream.streams.steps import Steps, completed, in_lockstep
 from gcvstream.streams.summarising import Summariser
 from gcvstream.streams.timekeeping import Arrival
 from gcvstream.streams.turns import Turn
@@ -136,26 +137,23 @@ class Writer:
         self._due.append(name)
 
     def _start_due(self) -> None:
-        """Each step is taken for all streams before the next, as that keeps its code in the processor's cache."""
         due, self._due = self._due, []
-        brief, drafted = list[tuple[_Group, Held]](), list[tuple[_Group, Draft]]()
-        for name in due:
-            group, held = self._next_group(name), self._cache.get(name)
-            if held is not None and group.seconds(held) < BRIEF_SECONDS:
-                brief.append((group, held))
-            else:
-                self._hand_over(group)
-        counters.CACHE_HITS.inc(len(brief))
-        for group, held in brief:
-            try:
-                drafted.append((group, self._draft(group, held)))
-            except Exception as error:
-                self._answer(group, error)
-        for group, draft in drafted:
-            try:
-                self._dispatch(group, draft.commit)
-            except Exception as error:
-                self._answer(group, error)
+        in_lockstep([self._starting(self._next_group(name)) for name in due])
+
+    def _starting(self, group: _Group) -> Steps[None]:
+        """The first try at a group's commit."""
+        try:
+            if (held := self._cache.get(group.name)) is None or group.seconds(held) >= BRIEF_SECONDS:
+                return self._hand_over(group)
+            counters.CACHE_HITS.inc()
+            draft = yield from self._drafting(group, held)
+            yield
+            # A checkpoint must first be given its summary.
+            if draft.commit.checkpoints or (reply := self._store.dispatch(group.name, draft.commit)) is None:
+                return self._hand_over(group)
+            reply.add_done_callback(partial(self._hear, group))
+        except Exception as error:
+            self._answer(group, error)
 
     def _next_group(self, name: str) -> _Group:
         queue, members, count = self._queues[name], list[_Waiting](), 0
@@ -163,13 +161,6 @@ class Writer:
             members.append(waiting := queue.popleft())
             count += waiting.count
         return _Group(name, members, count, {})
-
-    def _dispatch(self, group: _Group, commit: Commit) -> None:
-        # A checkpoint must first be given its summary.
-        if not commit.checkpoints and (reply := self._store.dispatch(group.name, commit)) is not None:
-            reply.add_done_callback(partial(self._hear, group))
-        else:
-            self._hand_over(group)
 
     def _hear(self, group: _Group, reply: asyncio.Future[Any]) -> None:
         if has_landed(reply):
@@ -203,7 +194,7 @@ class Writer:
             if draft is None:
                 first = group.members[0].request
                 base = held or await self._moulds.for_stream(name, counter=first.counter, given=first.definition)
-                draft = await compute(group.seconds(base), partial(self._draft, group, base))
+                draft = await compute(group.seconds(base), partial(completed, self._drafting(group, base)))
             if draft.commit.checkpoints:
                 await self._summariser.complete(name, draft)
             try:
@@ -218,8 +209,8 @@ class Writer:
                 held = await self._replay.current(name)
             draft = None
 
-    def _draft(self, group: _Group, base: Held | Mould) -> Draft:
-        began, name, receipts = time.thread_time(), group.name, group.receipts
+    def _drafting(self, group: _Group, base: Held | Mould) -> Steps[Draft]:
+        name, receipts = group.name, group.receipts
         held = base if isinstance(base, Held) else base.cast(name)
         exists = held is base
         draft = Draft(name, held, held.head.position if exists else NOWHERE)
@@ -234,18 +225,19 @@ class Writer:
                 if waiting.count > draft.state.definition.lag:
                     t = waiting.request.write.samples.t
                     self._limits.check_work(draft.state.definition, waiting.count, "send it in parts", t)
-                outcomes.append(_apply(draft, waiting, receipts))
+                outcomes.append((yield from _applying(draft, waiting, receipts)))
                 exists = True
             except MemoryError:  # unlike a refusal, it may have left the draft half changed
                 raise
             except Exception as error:
                 outcomes.append(error)
 
+        yield
         group.draft, group.after, group.outcomes = draft, None, outcomes
         if exists and (held is not base or draft.estimate is not held.head.estimate or draft.commit.receipts):
             group.after = after = draft.finish()
             if after.state.seq - held.state.seq <= _FEW_SAMPLES * len(outcomes):
-                base.pace = after.pace = (time.thread_time() - began) / len(outcomes)
+                base.pace = after.pace = draft.seconds / len(outcomes)
         return draft
 
     def _answer(self, group: _Group, failure: Exception | None = None) -> None:
@@ -274,7 +266,7 @@ class Writer:
             del self._queues[name]
 
 
-def _apply(draft: Draft, waiting: _Waiting, receipts: dict[str, str]) -> Outcome:
+def _applying(draft: Draft, waiting: _Waiting, receipts: dict[str, str]) -> Steps[Outcome]:
     request, key = waiting.request, waiting.key
     if request.chain is not None and request.chain.broken:
         raise UnavailableError("an earlier write on this connection failed, so this one was not applied")
@@ -289,7 +281,9 @@ def _apply(draft: Draft, waiting: _Waiting, receipts: dict[str, str]) -> Outcome
         raise ConflictError(detail, code="unexpected_seq")
 
     arrival = Arrival(draft.state, draft.estimate, waiting.now)
-    outcome = draft.take(*arrival.admit(request.write, from_agent=request.only_new))
+    admitted, warning = arrival.admit(request.write, from_agent=request.only_new)
+    yield
+    outcome = yield from draft.taking(admitted, warning)
     outcome.skipped = waiting.count - outcome.accepted
     if key is not None:
         draft.commit.receipts[key] = waiting.fingerprint
