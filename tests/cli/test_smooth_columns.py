@@ -31,6 +31,25 @@ def test_each_column_has_the_answer_that_it_has_alone(options, names):
         np.testing.assert_array_equal(frame[["t", *own]], alone[["t", *parts]])
 
 
+def test_columns_of_a_log_whose_lines_lack_some_labels_meet_on_their_times():
+    lines = [f"time: {k // 2}, a: {Y[k]:.3f}" + f", b: {U[k]:.3f}" * (k % 3 > 0) for k in range(40)]
+    text = "\n".join(lines) + "\n"
+    frame = table(smooth("-", "--all", input=text).stdout)
+    assert len(frame) == 40
+    for name in "ab":
+        alone = table(smooth("-", "--value", name, input=text).stdout)
+        np.testing.assert_array_equal(frame[["t", f"{name}_value"]].dropna(), alone[["t", "value"]])
+
+
+def test_a_definitions_dt_comes_before_the_rate_in_a_header(tmp_path):
+    (definition := tmp_path / "d.json").write_text('{"dt": 5}')
+    text = "# Sample rate: 100 Hz\n" + WIDE[["acc_x"]].to_csv(index=False)
+    assert table(smooth("-", input=text).stdout)["t"][1] == 0.01
+    result = smooth("-", "--definition", definition, input=text)
+    assert table(result.stdout)["t"][:2].tolist() == [5, 10]
+    assert "per row" not in result.stderr
+
+
 def test_one_value_keeps_its_plain_headings_and_all_never_does():
     assert smooth("-", "--value", "*_x", input=TEXT).stdout == smooth("-", "--value", "acc_x", input=TEXT).stdout
     assert smooth("-", "--all", input=WIDE[["time", "acc_x"]].to_csv(index=False)).stdout.startswith("t,acc_x_value,")

@@ -47,10 +47,10 @@ def smooth(
         float | None, _option(_MODEL, "H", "Smooth over at least this much time; seconds for dates.")
     ] = None,
     definition: Annotated[Path | None, _option(_MODEL, "FILE", "A stream definition in JSON, for any model.")] = None,
-    rate: Annotated[float | None, _option(_READING, "HZ", "Rows a second, for a file without times.")] = None,
-    dt: Annotated[
-        str | None, _option(_READING, "STEP", "The same as the time between rows, such as 0.01 or 10ms.")
+    rate: Annotated[
+        float | None, _option(_READING, "HZ", "Rows or frames a second; with --time, that column counts them.")
     ] = None,
+    dt: Annotated[str | None, _option(_READING, "STEP", "The time from one to the next, such as 0.01 or 10ms.")] = None,
     missing: Annotated[
         list[str] | None, _option(_READING, "TEXT", "Another marker of a missing value, such as -999. Repeatable.")
     ] = None,

@@ -64,7 +64,7 @@ class Job:
         data = self._read()
         with self._progress(len(data)) as bar:
             task = bar.add_task("Reading", total=None)
-            readings = read_columns(data, self.options, values=self.values, every=self.every)
+            readings = self._readings(data, definition)
             del data
             many = self.every or len(readings) > 1
             teller, first = Teller(self.quiet, many), next(iter(readings.values()))
@@ -73,14 +73,14 @@ class Job:
                 names = listing(each.value_name for each in readings.values())
                 raise SampleError(f"every value of {names} is missing; choose another --value")
 
-            count = len(first.write.samples)
-            bar.update(task, description="Tuning", total=count * len(readings))
+            counts = [len(each.write.samples) for each in readings.values()]
+            bar.update(task, description="Tuning", total=sum(counts))
             fit = partial(_fit, definition, "model" in fields, partial(bar.advance, task))
             memory.need_room(memory.TO_FIT)
             if memory.is_limited():
                 _rehearse(fit, first)
             fits = fit_each(fit, readings) if many else Fits({name: fit(each) for name, each in readings.items()})
-            teller.of_fits(fits, count, given=definition)
+            teller.of_fits(fits, readings, given=definition)
             blocks = self._table(fits) if many else self._series(*fits.values())
             # Checked now, so that nothing is written unless all of it can be.
             memory.need_room(memory.TO_WRITE + memory.TO_PLOT * bool(self.plot))
@@ -88,7 +88,7 @@ class Job:
                 save(self.plot, [self._page(fits, first, many)])
 
             def result() -> Iterator[bytes]:
-                bar.update(task, description="Writing", completed=0, total=count)
+                bar.update(task, description="Writing", completed=0, total=max(counts))
                 for block in blocks:
                     yield block
                     bar.advance(task, block.count(b"\n"))
@@ -137,6 +137,15 @@ class Job:
             return sys.stdin.buffer.read() if self.file == "-" else Path(self.file).read_bytes()
         except OSError as error:
             raise InvalidError(f"cannot read {self.file}: {error.strerror}") from None
+
+    def _readings(self, data: bytes, definition: Definition) -> dict[str, Reading]:
+        """Where no column holds the time, a definition's `dt` comes before whatever the file's header says."""
+        read = partial(read_columns, data, values=self.values, every=self.every)
+        readings = read(self.options)
+        if definition.dt and not self.options.time and next(iter(readings.values())).time_name is None:
+            del readings
+            return read(replace(self.options, time="none"))
+        return readings
 
     @contextmanager
     def _progress(self, size: int) -> Iterator[Progress]:

@@ -14,9 +14,6 @@ from gcvstream.formats.tables import Reading
 from gcvstream.formats.tables.options import counted, listing
 from gcvstream.models.fir.model import FIR
 
-# How the reader's note on the columns' roles names the value. Of many, one line names them all instead.
-_NAMES_THE_VALUE = ", the value is "
-
 
 @dataclass(frozen=True, slots=True)
 class Teller:
@@ -32,19 +29,15 @@ class Teller:
     def of_readings(self, readings: Mapping[str, Reading]) -> None:
         notes = {name: each.warnings if self.quiet else each.notes for name, each in readings.items()}
         if self.many:
-            time = next(iter(readings.values())).time_name
-            values = f"{counted(len(readings), 'column')}: {listing(readings)}"
-            self.tell(
-                f"Smoothing {values}." + (f" The time is {quote(time)}." if time else " There is no time column.")
-            )
-            notes = {name: tuple(n for n in own if _NAMES_THE_VALUE not in n) for name, own in notes.items()}
+            self.tell(f"Smoothing {counted(len(readings), 'column')}: {listing(readings)}.")
+            notes = {name: tuple(_without_value(note, readings[name]) for note in own) for name, own in notes.items()}
         self._say_each(notes)
 
-    def of_fits(self, fits: Mapping[str, Fit], count: int, *, given: Definition) -> None:
-        """`count` samples were read, and fitted under the `given` definition unless a model was chosen for them."""
+    def of_fits(self, fits: Mapping[str, Fit], readings: Mapping[str, Reading], *, given: Definition) -> None:
+        """The readings were fitted under the `given` definition unless a model was chosen for them."""
         if not self.quiet:
             self._say_each({name: _chosen_model(fit, given) for name, fit in fits.items()})
-        if dropped := count - len(next(iter(fits.values())).t):
+        if dropped := max(len(readings[name].write.samples) - len(fit.t) for name, fit in fits.items()):
             self.tell(f"Samples dropped as late: {dropped:,}.")
         for name, fit in fits.items():
             self.tell(f"Result{f' for {quote(name)}' * self.many}: {fit.summary()}.")
@@ -57,6 +50,12 @@ class Teller:
                 about.setdefault(line, {})[name] = None
         for line, names in about.items():
             say(line if len(names) == len(lines) else f"{', '.join(map(quote, names))}: {line}")
+
+
+def _without_value(note: str, reading: Reading) -> str:
+    """The reader's note on the columns' roles is the same for every value, apart from naming it."""
+    named = (quote(reading.value_name), f"column {reading.value_name}", reading.value_name)
+    return next((note.replace(part, "") for name in named if (part := f", the value is {name}") in note), note)
 
 
 def _warning(warning: Notice) -> str:

@@ -84,15 +84,16 @@ def figure(
     return result.update_layout(_LAYOUT, height=250 + 170 * len(rows), title=heading)
 
 
-def figure_of_many(panels: Sequence[tuple[str, Series]], time: TimeAxis) -> go.Figure:
+def figure_of_many(panels: Sequence[tuple[str, Series, TimeAxis]]) -> go.Figure:
     """A grid of panels that pan and zoom together. Laid out here, in one step, as there may be hundreds."""
     across = next((count for most, count in _PANELS_ACROSS if len(panels) <= most), _MOST_ACROSS)
     down, pitch = -(-len(panels) // across), _PANEL_PIXELS[across > 1]
     points = min(_MOST_POINTS // across, max(_FEWEST_POINTS, _MOST_POINTS_IN_ALL // len(panels)))
     # This spares the browser finding the range and the margins of each of many matched axes.
-    fixed = {"range": [time.x.min(), time.x.max()] if len(time.x) else None, "automargin": False}
+    ends = [end(time.x) for _, _, time in panels if len(time.x) for end in (np.min, np.max)]
+    fixed = {"range": [min(ends), max(ends)] if ends else None, "automargin": False}
     traces, axes, titles = [], {}, []
-    for place, (name, series) in enumerate(panels):
+    for place, (name, series, time) in enumerate(panels):
         (row, column), number = divmod(place, across), str(place + 1) if place else ""
         left, top = column * (1 + _GUTTER) / across, 1 - (row + _TITLE_PIXELS / pitch) / down
         lowest = place + across >= len(panels)

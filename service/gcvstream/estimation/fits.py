@@ -1,4 +1,4 @@
-"""Many series that share their times, each smoothed as if it were alone."""
+"""The columns of a table, each smoothed as if it were alone."""
 
 from __future__ import annotations
 
@@ -8,11 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
+from gcvstream.contract.samples import Rows
 from gcvstream.errors import GcvError, InvalidError, quote
 from gcvstream.estimation import frames
 from gcvstream.estimation.fit import Fit
+from gcvstream.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -45,9 +48,7 @@ class Fits(Mapping[Any, Fit]):
         """A plotly figure with a panel for each column: its samples, its estimate and the 95% band."""
         from gcvstream.estimation.figure import figure_of_many
 
-        first = next(iter(self.values()))
-        panels = [(_text(name), fit.series) for name, fit in self.items()]
-        return figure_of_many(panels, first._time_axis(time_name))
+        return figure_of_many([(_text(name), fit.series, fit._time_axis(time_name)) for name, fit in self.items()])
 
     def __repr__(self) -> str:
         return f"Fits({quote(list(self))}, n={len(next(iter(self.values())).t)})"
@@ -60,8 +61,9 @@ def _text(name: Hashable) -> str:
 
 def side_by_side(fits: Mapping[Any, Fit]) -> dict[str, NDArray[Any]]:
     """`t`, and the flat results of every fit, named for their column."""
-    columns, owners = {"t": next(iter(fits.values())).t}, dict[str, Any]()
-    for name, fit in fits.items():
+    t, places = _merged([fit.t for fit in fits.values()])
+    columns, owners = {"t": t}, dict[str, Any]()
+    for (name, fit), rows in zip(fits.items(), places, strict=True):
         for part, column in fit.series._flat().items():
             if part in ("t", "y"):
                 continue
@@ -69,7 +71,20 @@ def side_by_side(fits: Mapping[Any, Fit]) -> dict[str, NDArray[Any]]:
                 both = f"{quote(owners[label])} and {quote(name)}"
                 raise InvalidError(f"the columns {both} would both give one called {quote(label)}; rename one of them")
             columns[label], owners[label] = column, name
+            if len(column) < len(t):
+                columns[label] = np.full(len(t), False if column.dtype.kind == "b" else np.nan)
+                columns[label][rows] = column
     return columns
+
+
+def _merged(times: list[Array]) -> tuple[Array, list[Rows]]:
+    """Rows for series of ascending times, and those of each series. In a log, a line may lack some of the labels."""
+    if all(np.array_equal(each, times[0]) for each in times):
+        return times[0], [slice(None)] * len(times)
+    # The repeats of a time are told apart by their count.
+    keys = np.concatenate([np.column_stack([t, np.arange(len(t)) - t.searchsorted(t)]) for t in times])
+    rows, places = np.unique(keys, axis=0, return_inverse=True)
+    return rows[:, 0], list(np.split(places.ravel(), np.cumsum([len(t) for t in times])[:-1]))
 
 
 @contextmanager
