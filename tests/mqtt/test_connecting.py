@@ -67,15 +67,18 @@ def test_tls_and_a_password_are_used_and_refusals_are_explained_without_it(tmp_p
         assert "s3cr" not in server.output
 
 
-def test_a_link_stops_reading_while_too_much_waits_and_loses_nothing(broker, monkeypatch):
-    monkeypatch.setattr(link, "_MOST_WAITING_BYTES", 10_000)
+@pytest.mark.parametrize(
+    ("qos", "bound", "value"), [(0, "_MOST_WAITING_BYTES", 10_000), (1, "MOST_UNACKNOWLEDGED", 10)]
+)
+def test_a_link_stops_reading_while_too_much_waits_and_loses_nothing(broker, monkeypatch, qos, bound, value):
+    monkeypatch.setattr(link, bound, value)
 
     async def batches():
         connection = link.Link(load_settings(mqtt=broker.url, mqtt_topic="#").broker(), "test", pytest.fail)
         await connection.connected()
         await connection.subscribe(["#"], [])
         with Device(broker) as device:
-            device.send("flood", *(f"{n:1000}" for n in range(100)), qos=0)
+            device.send("flood", *(f"{n:1000}" for n in range(100)), qos=qos)
             device.send("flood", 100)
         found = []
         while sum(map(len, found)) <= 100:

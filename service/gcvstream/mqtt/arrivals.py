@@ -8,11 +8,12 @@ import secrets
 import struct
 from hashlib import blake2b
 
-from gcvstream.mqtt.link import Message
+from gcvstream.mqtt.link import MOST_UNACKNOWLEDGED, Message
 from gcvstream.store.lease import Lease
 
-# Brokers number messages in turn, and have far fewer than this unacknowledged: Mosquitto 20.
-_REMEMBERED = 4096
+# Brokers number messages in turn. This leaves room for acknowledgements that are lost on their way, and is few enough
+# that an entry has been replaced by the time its packet id, of 16 bits, comes round again.
+_REMEMBERED = 4 * MOST_UNACKNOWLEDGED
 # Messages that arrive together get times this far apart, which float64 can still tell apart.
 _TICK = 1e-6
 # A clock that is behind the last holder's by up to this many seconds must not make its messages late.

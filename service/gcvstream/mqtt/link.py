@@ -27,6 +27,9 @@ from gcvstream.mqtt.settings import Broker
 _KEEPALIVE_SECONDS = 15
 # While messages of this size wait to be stored no more are read, and the broker has to hold them.
 _MOST_WAITING_BYTES = 32 << 20
+# Nor beyond so many that are not yet acknowledged. A broker may send its whole backlog at once, as Mosquitto 2.0.11
+# does, and all of that would come again after a break.
+MOST_UNACKNOWLEDGED = 4096
 # What Python takes for a message, beyond its topic and payload.
 _OVERHEAD_BYTES = 256
 # A batch is read on the event loop, where it must not hold up requests.
@@ -71,6 +74,7 @@ class Link:
         self._orders: deque[Callable[[], object]] = deque()
         # Each of these is changed by one thread only.
         self._bytes_in = self._bytes_out = 0
+        self._unacknowledged = 0
         self._resumed: bool | None = None
         self._granted: list[ReasonCode] | None = None
         self._reason: str | None = None
@@ -109,7 +113,7 @@ class Link:
         return messages
 
     def acknowledge(self, messages: list[Message]) -> None:
-        self._order(partial(self._client.ack, sent.packet_id, 1) for sent in messages if sent.packet_id is not None)
+        self._order(partial(self._acknowledge, sent.packet_id) for sent in messages if sent.packet_id is not None)
 
     async def publish(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Retained, by topic. This returns once the socket has taken them, so a slow broker makes no queue grow."""
@@ -174,7 +178,7 @@ class Link:
             client.loop_misc()
             if closing or client.socket() is None:
                 return
-            has_room = self._bytes_in - self._bytes_out < _MOST_WAITING_BYTES
+            has_room = self._has_room()
             wanted = selectors.EVENT_READ * has_room | selectors.EVENT_WRITE * client.want_write()
             if wanted != watched:
                 if watched:
@@ -191,6 +195,13 @@ class Link:
             if ready.get(connection, 0) & selectors.EVENT_WRITE:
                 client.loop_write()
 
+    def _has_room(self) -> bool:
+        return self._bytes_in - self._bytes_out < _MOST_WAITING_BYTES and self._unacknowledged < MOST_UNACKNOWLEDGED
+
+    def _acknowledge(self, packet_id: int) -> None:
+        self._client.ack(packet_id, 1)
+        self._unacknowledged -= 1
+
     def _tell(self, callback: Callable[[], None]) -> None:
         with suppress(RuntimeError):  # the worker has stopped
             self._loop.call_soon_threadsafe(callback)
@@ -204,7 +215,7 @@ class Link:
 
     def _on_disconnect(self, _: Client, __: Any, ___: DisconnectFlags, code: ReasonCode, ____: Any) -> None:
         if code == "Keep alive timeout":
-            self._reason = "it does not answer"
+            self._reason = "it does not answer" if self._has_room() else "too many messages wait to be stored"
         elif self._resumed is None:
             self._reason = self._reason or "it hangs up at once; check the port, and mqtt:// against mqtts://"
 
@@ -221,6 +232,7 @@ class Link:
         payload, packet_id = bytes(sent.payload[: LARGEST_PAYLOAD + 1]), sent.mid if sent.qos else None
         message = Message(topic, payload, time.time(), packet_id, bool(sent.dup), bool(sent.retain))
         self._bytes_in += message.size
+        self._unacknowledged += packet_id is not None
         self._inbox.append(message)
         if len(self._inbox) <= 1:
             self._tell(self._news.set)

@@ -12,6 +12,7 @@ LEASE_SECONDS = 5.0
 
 _SCRIPT = Script("lease")
 _NOTE = "note:"
+_NOTES_A_PAGE = 2000
 
 
 class LeaseLostError(Exception):
@@ -40,13 +41,13 @@ class Lease:
         return await self._connection.call("HGET", self._key, _NOTE + name) or b""
 
     async def notes(self, prefix: str) -> dict[str, bytes]:
-        """Those whose names start with this, by the rest of their names."""
+        """Those whose names start with this, which holds no wildcard, by the rest of their names."""
         cursor, start, found = None, _NOTE + prefix, {}
         while cursor != b"0":
-            cursor, page = await self._connection.call("HSCAN", self._key, cursor or 0, "COUNT", 1000)
+            scan = ("HSCAN", self._key, cursor or 0, "MATCH", f"{start}*", "COUNT", _NOTES_A_PAGE)
+            cursor, page = await self._connection.call(*scan)
             for field, text in zip(page[::2], page[1::2], strict=True):
-                if (name := field.decode(errors="replace")).startswith(start):
-                    found[name.removeprefix(start)] = text
+                found[field.decode(errors="replace").removeprefix(start)] = text
         return found
 
     async def _run(self, action: str, seconds: float, notes: Mapping[str, bytes]) -> bool:
