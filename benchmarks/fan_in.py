@@ -15,7 +15,7 @@ from benchmarks.harness import Target, alternate, at_most, describe_machine, dur
 from benchmarks.rig import Rig, rig
 from benchmarks.signals import NOISE_SD, truth
 from gcvstream import Estimator
-from gcvstream.streams.draft import SNAPSHOT_ENTRIES
+from gcvstream.store.keys import keys_of
 from tests.support.processes import Server
 
 # Telegraf's defaults: how often it measures, and how long it waits for a reply.
@@ -30,10 +30,10 @@ class Fleet:
 
     def __init__(self, server: Server, size: int) -> None:
         self.server, self.size = server, size
-        self.series = [f"cpu{fleet},host=host-{k},region=eu" for fleet in [next(_FLEETS)] for k in range(size)]
+        measurement = f"cpu{next(_FLEETS)}"
+        self.series = [f"{measurement},host=host-{k},region=eu" for k in range(size)]
         self._random, self._start = np.random.default_rng(0), int(time.time()) - 1000 * INTERVAL
         self._first_values: list[float] = []
-        self.requests = 0
 
     def batch(self, points: int = 1) -> Callable[[], None]:
         """The request with the next points of every stream, ready to send."""
@@ -51,7 +51,6 @@ class Fleet:
         def send() -> None:
             reply = self.server.http.post("/api/v2/write", content=body)
             assert (reply.status_code, reply.headers.get("Gcvstream-Accepted")) == (204, str(len(lines))), reply.text
-            self.requests += 1
 
         return send
 
@@ -98,11 +97,13 @@ def compare(bench: Rig, label: str, rounds: int, fleet: Callable[[], Fleet], tar
     report("  in processor time, with Redis's", our_cpu, floor_cpu)
 
 
-def snapshots(fleet: Fleet) -> None:
+def snapshots(bench: Rig, fleet: Fleet) -> None:
     """Streams that began together all take their snapshot in the same batch."""
-    slowest = max(timed(fleet.batch())() for _ in range(SNAPSHOT_ENTRIES))
-    verdict = "met" if slowest <= TIMEOUT else "MISSED"
-    print(f"the slowest of {SNAPSHOT_ENTRIES} batches: {duration(slowest)}; target at most {TIMEOUT:g} s: {verdict}")
+    head = keys_of(f"{fleet.series[-1]}:usage").head
+    while not bench.redis.hexists(head, "snapshot"):
+        seconds = timed(fleet.batch())()
+    verdict = "met" if seconds <= TIMEOUT else "MISSED"
+    print(f"every stream takes its snapshot: {duration(seconds)}; target at most {TIMEOUT:g} s: {verdict}", flush=True)
 
 
 def main() -> None:
@@ -116,7 +117,7 @@ def main() -> None:
         for age, points in [("past their tail", 20), ("past 256 samples", 260)]:
             fleet.grow_to(points)
             compare(bench, f"streams {age}", rounds, lambda: fleet, at_most(10))
-        snapshots(fleet)
+        snapshots(bench, fleet)
         fleet.check()
         compare(bench, "new streams", rounds, lambda: Fleet(server, size), at_most(20))
 
