@@ -4,8 +4,9 @@ A write runs through more Python than a processor's caches and branch predictor 
 taking that 32 times over saves a fifth of the time.
 """
 
+import asyncio
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from itertools import zip_longest
 from typing import TypeVar, cast
 
@@ -15,14 +16,41 @@ Steps = Generator[None, None, Result]
 """Work that yields between its steps. It waits for nothing."""
 
 
-def completed(steps: Steps[Result]) -> Result:
+def completed(work: Steps[Result]) -> Result:
     try:
         while True:
-            next(steps)
+            next(work)
     except StopIteration as end:
         return cast(Result, end.value)
 
 
-def in_lockstep(works: Iterable[Steps[None]]) -> None:
-    """Take the first step of each, then the second of each, and so on. None of them may raise."""
-    deque(zip_longest(*works), maxlen=0)
+class Lockstep:
+    """Runs what it is given in one turn of the event loop in the next: the first step of each, then the second."""
+
+    def __init__(self) -> None:
+        self._due: list[Steps[None]] = []
+
+    def start(self, work: Steps[None]) -> None:
+        """For work that never raises."""
+        if not self._due:
+            asyncio.get_running_loop().call_soon(self._run)
+        self._due.append(work)
+
+    def result_of(self, work: Steps[Result]) -> asyncio.Future[Result]:
+        self.start(_settling(future := asyncio.get_running_loop().create_future(), work))
+        return future
+
+    def _run(self) -> None:
+        due, self._due = self._due, []
+        deque(zip_longest(*due), maxlen=0)
+
+
+def _settling(future: asyncio.Future[Result], work: Steps[Result]) -> Steps[None]:
+    try:
+        result = yield from work
+    except Exception as error:
+        if not future.cancelled():
+            future.set_exception(error)
+    else:
+        if not future.cancelled():
+            future.set_result(result)

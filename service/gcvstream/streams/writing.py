@@ -22,13 +22,13 @@ from gcvstream.store.records import NOWHERE, Repeated
 from gcvstream.store.store import Store, has_landed
 from gcvstream.streams import counters
 from gcvstream.streams.cache import Cache, Held
-from gcvstream.streams.compute import BRIEF_SECONDS, compute, filtering_seconds
+from gcvstream.streams.compute import BRIEF_SECONDS, filtering_seconds
 from gcvstream.streams.draft import PIECE, Draft, Outcome
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.moulds import Mould, Moulds
 from gcvstream.streams.replay import Replay, not_found
 from gcvstream.streams.rules import Rules
-from gcvstream.streams.steps import Steps, completed, in_lockstep
+from gcvstream.streams.steps import Lockstep, Steps, completed
 from gcvstream.streams.summarising import Summariser
 from gcvstream.streams.timekeeping import Arrival
 from gcvstream.streams.turns import Turn
@@ -89,11 +89,11 @@ class _Group:
     """The stream once the draft has landed, if it changes."""
     outcomes: Sequence[Outcome | Exception] = ()
 
-    def seconds(self, base: Held | Mould) -> float:
-        """Roughly how long a draft takes."""
+    def is_brief(self, base: Held | Mould) -> bool:
+        """Whether to draft on the event loop, and not in a thread."""
         # A write that is quick is all Python, which a thread would not get out of the loop's way.
         estimating = base.pace * len(self.members) if base.pace > _SLOW_WRITE_SECONDS else 0.0
-        return estimating + filtering_seconds(base.bank_bytes, self.count + base.state.definition.lag)
+        return estimating + filtering_seconds(base.bank_bytes, self.count + base.state.definition.lag) < BRIEF_SECONDS
 
 
 class Writer:
@@ -102,9 +102,9 @@ class Writer:
     ) -> None:
         self._summariser, self._moulds = summariser, Moulds(rules)
         self._store, self._cache, self._replay, self._limits, self._rules = store, cache, replay, limits, rules
-        # A stream has a queue for as long as it is due, or has a group under way. So it never has two of those.
+        # A stream has a queue for as long as a group of it is about to start or under way, so it never has two.
         self._queues: dict[str, deque[_Waiting]] = {}
-        self._due: list[str] = []
+        self._lockstep = Lockstep()
         self._tasks: set[asyncio.Task[None]] = set()
         self._waiting_writes = self._waiting_samples = 0
 
@@ -125,31 +125,23 @@ class Writer:
         waiting = _Waiting(request, asyncio.get_running_loop().create_future(), count, time.time(), key, fingerprint)
         if name not in self._queues:
             self._queues[name] = deque()
-            self._make_due(name)
+            self._lockstep.start(self._starting(name))
         self._queues[name].append(waiting)
         self._waiting_writes += 1
         self._waiting_samples += count
         return waiting.answer
 
-    def _make_due(self, name: str) -> None:
-        if not self._due:
-            asyncio.get_running_loop().call_soon(self._start_due)
-        self._due.append(name)
-
-    def _start_due(self) -> None:
-        due, self._due = self._due, []
-        in_lockstep([self._starting(self._next_group(name)) for name in due])
-
-    def _starting(self, group: _Group) -> Steps[None]:
-        """The first try at a group's commit."""
+    def _starting(self, name: str) -> Steps[None]:
+        """The first try at the commit of a stream's next group."""
+        group = self._next_group(name)
         try:
-            if (held := self._cache.get(group.name)) is None or group.seconds(held) >= BRIEF_SECONDS:
+            if (held := self._cache.get(name)) is None or not group.is_brief(held):
                 return self._hand_over(group)
             counters.CACHE_HITS.inc()
             draft = yield from self._drafting(group, held)
             yield
             # A checkpoint must first be given its summary.
-            if draft.commit.checkpoints or (reply := self._store.dispatch(group.name, draft.commit)) is None:
+            if draft.commit.checkpoints or (reply := self._store.dispatch(name, draft.commit)) is None:
                 return self._hand_over(group)
             reply.add_done_callback(partial(self._hear, group))
         except Exception as error:
@@ -194,7 +186,8 @@ class Writer:
             if draft is None:
                 first = group.members[0].request
                 base = held or await self._moulds.for_stream(name, counter=first.counter, given=first.definition)
-                draft = await compute(group.seconds(base), partial(completed, self._drafting(group, base)))
+                work, brief = self._drafting(group, base), group.is_brief(base)
+                draft = await (self._lockstep.result_of(work) if brief else asyncio.to_thread(completed, work))
             if draft.commit.checkpoints:
                 await self._summariser.complete(name, draft)
             try:
@@ -261,7 +254,7 @@ class Writer:
         self._waiting_writes -= len(members)
         self._waiting_samples -= group.count
         if self._queues[name]:
-            self._make_due(name)
+            self._lockstep.start(self._starting(name))
         else:
             del self._queues[name]
 
