@@ -39,6 +39,13 @@ def test_each_sensor_is_what_it_is_alone():
     assert list(read_columns(LONG, ReadOptions(), every=True, by="room")) == ["a_temp", "a_rh", "b_temp", "b_rh"]
 
 
+def test_labels_on_lines_of_their_own_share_their_times():
+    log = b"".join(b"10:00:0%d -> %c:%d\n" % (k, b"abc"[k % 3], k) for k in range(6))
+    a, b = (each.write.samples for each in read_columns(log, ReadOptions(), values=["a", "b"]).values())
+    np.testing.assert_equal([a.t - 36_000, b.t - 36_000], [[0, 1, 3, 4]] * 2)
+    np.testing.assert_equal([a.y, b.y], [[0, np.nan, 3, np.nan], [np.nan, 1, np.nan, 4]])
+
+
 def test_every_leaves_out_the_weight_and_the_input():
     assert list(read_columns(b"t,y,w,u,q\n1,2,3,4,5\n2,1,1,1,1\n", ReadOptions(), every=True)) == ["y", "q"]
 

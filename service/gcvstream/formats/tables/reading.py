@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gcvstream.contract.samples import Samples
 from gcvstream.errors import FormatError, InvalidError, quote
-from gcvstream.estimation.write import WEIGHT_RANGE, Write
+from gcvstream.estimation.write import LARGEST, WEIGHT_RANGE, Write
 from gcvstream.formats.tables.cells import MISSING, Cells
 from gcvstream.formats.tables.choice import Choice, Wanted, is_y
 from gcvstream.formats.tables.columns import Column, handles
@@ -64,7 +64,8 @@ def read_columns(
     max_bytes: int | None = None,
     max_rows: int | None = None,
 ) -> dict[str, Reading]:
-    """Read several series in one pass. Each is what `read_table` gives for it alone.
+    """Read several series in one pass. Each is what `read_table` gives for it alone, but columns share
+    their rows: a log's line that has only some of them is a missing value in the others.
 
     `values` are columns or shell-style patterns, and `every` takes all the columns that hold measurements. The
     keys are the columns' names. With `by` there is a series for each text in that column, and the keys are those
@@ -91,6 +92,11 @@ def read_series(
     for column, text in choice.where:
         keep = rows_where(cells[column.number], text)
         skipped[f"with another {quote(column.label)}"] += int((~keep).sum())
+        cells = {number: each.keep(keep) for number, each in cells.items()}
+
+    if table.is_sparse:
+        keep = ~np.logical_and.reduce([cells[column.number].missing(frozenset([""])) for column in choice.values])
+        skipped["with other labels"] += int((~keep).sum())
         cells = {number: each.keep(keep) for number, each in cells.items()}
 
     shared = Counter(column.label for column in table.columns)
@@ -145,6 +151,8 @@ def _read_rows(
         t = without_restarts(t, cells[timing.columns[0].number], order, is_calendar, timed)
     if timing.pace:
         t = timing.pace.times(t - timing.first_frame if times else order.astype(np.float64))
+        if np.abs(t).max() > LARGEST:
+            raise FormatError(f"in steps of {timing.pace.step:g}, the times pass the limit of {LARGEST:g}")
     elif not times and not options.time:
         timed.append(f"The rows were counted, so slopes are per row; {setting('rate', 'HZ')} or --dt gives them times.")
     if order[0]:
@@ -160,19 +168,16 @@ def _read_rows(
         extras = _extras(cells, roles, choice, style, notes)
         if "u" in extras:
             note_codes(extras["u"], cells[roles["input"].number], notes)
-        given = ~own.missing(frozenset([""]))[order] if table.is_sparse else np.ones(count, np.bool_)
-        rows = order[given]
-        samples = Samples(t[given], y[rows], {name: column[rows] for name, column in extras.items()})
-        left_out = skipped + Counter({"without this label": count - len(rows)})
-        notes += [*timed, _tally(samples, left_out)]
+        samples = Samples(t, y[order], {name: column[order] for name, column in extras.items()})
+        notes += [*timed, _tally(samples, skipped)]
         yield Reading(
             Write(samples, dated=bool(times and times.dated and not timing.pace)),
             tuple(map(str, notes)),
-            left_out.total(),
+            skipped.total(),
             value.label,
             "+".join(column.label for column in timing.columns) or None,
             tuple(str(note) for note in notes if isinstance(note, Doubt)),
-            own.lines[rows],
+            own.lines[order],
             timing.pace.times if timing.pace and not times else None,
             own.lines,
         )
