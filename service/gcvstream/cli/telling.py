@@ -48,8 +48,9 @@ class Teller:
         for name, own in lines.items():
             for line in own:
                 about.setdefault(line, {})[name] = None
-        for line, names in about.items():
-            say(line if len(names) == len(lines) else f"{', '.join(map(quote, names))}: {line}")
+        for line, names in sorted(about.items(), key=lambda each: len(each[1]) < len(lines)):
+            subject = ", ".join(map(quote, names))
+            say(line if len(names) == len(lines) or line.startswith(subject) else f"{subject}: {line}")
 
 
 def _without_value(note: str, reading: Reading) -> str:
