@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python .venv
+LOWEST := .venv/lowest
 NODE_FOLDERS := clients/typescript tests/dashboard
 BENCHMARKS := costs library processors start_up models service fan_in scaling history sizing overload work files importing columns accuracy forecasts
 
 # Without its bytecode on disk, each start of a server takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint format kernels bench faults
+.PHONY: run test lint format kernels bench faults lowest
 
 # make run ARGS="--demo --port 9000"
 run: .venv/.service
@@ -39,6 +40,17 @@ bench: .venv/.development kernels
 
 faults: .venv/.development kernels
 	$(BIN)/python -m tests.faults.suite $(ARGS)
+
+# The tests, in an environment that has the oldest version of each dependency which pyproject.toml allows.
+lowest: $(NODE_FOLDERS:=/node_modules) | $(BIN)/uv
+	.ci/system-packages
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --extra parquet \
+		pyproject.toml clients/python/pyproject.toml --output-file $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/versions.txt \
+		--editable . --editable clients/python --group dev uv
+	$(LOWEST)/bin/gcvstream compile
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv

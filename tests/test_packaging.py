@@ -1,11 +1,14 @@
 """The package as others get it. No image is built here: that takes a Docker engine."""
 
+import json
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 import yaml
+from websockets.sync.client import connect
 
 from tests.support.processes import Server
 from tests.support.stream import Stream
@@ -13,6 +16,8 @@ from tests.support.vectors import assert_matches, load_vector
 
 ROOT = Path(__file__).parent.parent
 TOOLS = Path(sys.executable).parent
+# Other versions of these would compile every kernel afresh. `make lowest` tries their oldest too.
+NUMERICAL = [f"{name}=={version(name)}" for name in ("llvmlite", "numba", "numpy", "scipy")]
 
 
 def run(*command):
@@ -22,21 +27,29 @@ def run(*command):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_elsewhere_it_does_the_main_job(tmp_path, source):
-    package = f"git+{ROOT.as_uri()}"
+    """From git with the newest dependencies, and as a wheel with the oldest that it allows."""
+    package, versions = f"git+{ROOT.as_uri()}", []
     if source == "wheel":
         run(TOOLS / "uv", "build", "--wheel", "--out-dir", tmp_path)
         (package,) = tmp_path.glob("*.whl")
+        versions = ["--resolution", "lowest-direct", "-r", "pyproject.toml", *NUMERICAL]
     run(TOOLS / "uv", "venv", "--python", sys.executable, tmp_path / "venv")
-    run(TOOLS / "uv", "pip", "install", "--python", tmp_path / "venv", package)
+    run(TOOLS / "uv", "pip", "install", "--python", tmp_path / "venv", package, *versions)
 
     vector = load_vector("spline-order-2")
     with Server(tmp_path, command=[tmp_path / "venv/bin/gcvstream"], port=0) as server:
         stream = Stream(server, "installed")
         stream.define(vector["definition"])
         assert_matches(stream.send(vector["samples"]), vector["estimate"], vector["tolerance"])
-        assert server.http.get("/").status_code == server.http.get("/docs").status_code == 200
+        for path in ("/", "/docs", "/openapi.json", "/metrics?streams=true", f"{stream.path}/smoothed?format=csv"):
+            assert server.http.get(path).status_code == 200, path
+        with connect(stream.live_url(after=0)) as socket:
+            assert json.loads(socket.recv(30))["samples"]["y"] == vector["samples"]["y"]
         # This source has been compiled already, in another folder. That of git may lack uncommitted changes.
         assert source == "git" or "Compiling" not in server.output
+
+    (tmp_path / "readings.csv").write_text("t,y\n" + "".join(f"{t},{t * t % 7}\n" for t in range(30)))
+    run(tmp_path / "venv/bin/gcvstream", "smooth", tmp_path / "readings.csv")
 
 
 def test_the_dockerfile_passes_hadolint():
