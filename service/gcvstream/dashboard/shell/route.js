@@ -1,9 +1,15 @@
-// Addresses: #/?q=text is the list, and #/streams/NAME?from=&to=&last=&gamma= is one stream.
+// Addresses: #/?q=text is the list, #/streams/NAME is one stream, and #/compare?stream=A&stream=B is several.
+
+/** Stands in place of a stream's name for the page that compares streams. */
+export const COMPARISON = Symbol("comparison");
 
 export function currentRoute() {
   const [, path, query] = location.hash.match(/^#?([^?]*)\??(.*)$/s);
+  const entries = new URLSearchParams(query);
+  const view = Object.fromEntries(entries);
+  if (path === "/compare") return { name: COMPARISON, view: { ...view, stream: entries.getAll("stream") } };
   const name = path.match(/^\/streams\/(.+)$/s)?.[1];
-  return { name: name ? decoded(name) : null, view: Object.fromEntries(new URLSearchParams(query)) };
+  return { name: name ? decoded(name) : null, view };
 }
 
 function decoded(text) {
@@ -22,7 +28,8 @@ export function queryString(entries) {
 }
 
 export function addressOf(name, view = {}) {
-  return `#/${name === null ? "" : `streams/${encodeURIComponent(name)}`}${queryString(view)}`;
+  const path = name === null ? "" : name === COMPARISON ? "compare" : `streams/${encodeURIComponent(name)}`;
+  return `#/${path}${queryString(view)}`;
 }
 
 /** A new step in the browser's history. */
