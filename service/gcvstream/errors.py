@@ -2,7 +2,12 @@
 
 
 class GcvError(Exception):
-    """Base of everything that gcvstream raises on purpose."""
+    """Base of everything that gcvstream raises on purpose.
+
+    Args:
+        detail: Names the cause, for people. It is kept as an attribute.
+        code: Stable, for programs. It is kept as an attribute, and each subclass has its own default.
+    """
 
     code = "error"
 
@@ -44,7 +49,7 @@ class FilterOverflowError(SampleError):
 
 
 class FormatError(GcvError, ValueError):
-    """A body or a file cannot be read."""
+    """A body, a file or a saved estimator cannot be read."""
 
     code = "unreadable"
 

@@ -15,11 +15,14 @@ Params = Mapping[str, float]
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A warning. `detail` says what to try; `fix`, if there is one, holds definition fields that would do it."""
+    """A warning: a reason to doubt an answer."""
 
     code: str
+    """Stable, for programs."""
     detail: str
+    """Says what is wrong and what to try, for people."""
     fix: dict[str, Any] | None = None
+    """Fields of a definition that would mend it, or None."""
 
 
 @dataclass(slots=True)

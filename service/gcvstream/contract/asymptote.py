@@ -15,20 +15,22 @@ _COLUMNS = ("gamma", "smoothing_ratio", "P", "Sigma", "K", "G")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SteadyState:
-    """An entry for each filter: every candidate with every γ, γ ascending.
-
-    `P` is the covariance of the predicted state and `K` the gain of the predictor, x = A x + K v. `Sigma` and `G`
-    are their derivatives with respect to γ. `smoothing_ratio` is the limit of the degrees of freedom a sample.
-    `params` names each entry's candidate, and is None for a model that has none.
-    """
+    """What filters converge to. It has an entry for each: every candidate with every γ, γ ascending."""
 
     gamma: Array
+    """The filter's γ."""
     smoothing_ratio: Array
+    """The limit of `dof / n`: 1 follows every sample, and 0 none."""
     P: Array
+    """The covariance of the predicted state."""
     Sigma: Array
+    """Its derivative with respect to γ."""
     K: Array
+    """The predictor's gain, as in x = A x + K (y - C x)."""
     G: Array
+    """Its derivative with respect to γ."""
     params: list[Mapping[str, float]] | None = None
+    """The parameters of the filter's candidate. None for a model that has no candidates."""
 
     def columns(self) -> dict[str, Array]:
         """The arrays by name."""

@@ -28,17 +28,20 @@ MOST_STEPS = 100_000
 
 @dataclass(frozen=True, slots=True)
 class Crossing:
-    """When the forecast first reaches a level, and when the near and the far edge of its 95% band do.
-
-    Each is None if that does not happen `within` this long of the newest sample.
-    """
+    """When a forecast reaches a level. A time is None if that does not happen within the span searched."""
 
     level: float
+    """The level that was asked for."""
     within: float
+    """How far past the newest sample the search went."""
     t: float | None
+    """When the forecast first reaches the level."""
     earliest: float | None
+    """When the near edge of its 95% band does."""
     latest: float | None
+    """When the far edge does."""
     warnings: tuple[Notice, ...]
+    """A `Notice` for each reason to doubt the forecast."""
 
 
 def crossing(state: State, level: Any, within: Any = None) -> Crossing:

@@ -62,7 +62,7 @@ class Definition(Spec):
     """
 
     model: AnyModel = Spline()
-    """What the signal is taken to be."""
+    """What the signal is taken to be: a `Spline`, a `StateSpace` model or a `FIR` model."""
     gamma: Grid | None = None
     """The values of γ to choose among. By default they come from the data, whatever its units."""
     bandwidth: Grid | None = None
@@ -99,7 +99,7 @@ class Definition(Spec):
     """For splines: the length of a cycle, or of several, whose shape is learned. With `auto`, a stream of dates that
     gives none tries a day and a week."""
     expire_after: Annotated[Number, Field(ge=1, le=1e10)] | None = None
-    """In the service: delete the stream after a silence of this many seconds, or of such as "30d"."""
+    """In the service: delete the stream after a silence this long, in seconds or as text such as "30d"."""
 
     @model_validator(mode="before")
     @classmethod

@@ -19,11 +19,13 @@ from gcvstream.estimation.write import SCALARS, Write, make_write
 class Estimator:
     """Takes samples as they come, at a cost that does not grow with their number.
 
-    Give it a definition, or a definition's fields, or `order`:
-
     >>> estimator = Estimator(order=3, lag=32)
     >>> estimator.update(20.1, t=1.5).filtered.value
     20.1
+
+    Args:
+        definition: A `Definition`, or a dict of its fields.
+        **fields: Fields of a `Definition`, which override those of `definition`; or `order`, as for `smooth`.
     """
 
     def __init__(self, definition: Definition | Mapping[str, Any] | None = None, /, **fields: Any) -> None:
@@ -32,6 +34,7 @@ class Estimator:
 
     @property
     def definition(self) -> Definition:
+        """The `Definition`, with every default filled in."""
         return self._state.definition
 
     @property
@@ -50,10 +53,17 @@ class Estimator:
         C: Any = None,
         Q: Any = None,
     ) -> Estimate:
-        """Take one sample, or arrays of them. If this raises, the estimator is as it was.
+        """Take one sample, or arrays of them, and give the estimate. If this raises, the estimator is as it was.
 
-        None or NaN in `y` is a missing value. Times may be numbers or dates. A pandas index or an xarray coordinate
-        stands in for `t`, unless it only numbers or labels the rows.
+        Args:
+            y: A reading, or a series of them. None or NaN is a missing value.
+            t: Its time, or their times, as numbers or dates. By default a pandas index or an xarray coordinate gives
+                them, unless it only numbers or labels the rows. Failing that, samples are `dt` apart.
+            w: The weight of each. A sample's noise variance is divided by its weight.
+            u: For a `FIR` model: the input at each sample.
+            A: For a `StateSpace` model: the transition matrix that leads into each sample, in place of the model's.
+            C: For a `StateSpace` model: each sample's own output row.
+            Q: For a `StateSpace` model: the covariance of the process noise that leads into each sample.
         """
         bare = w is None and u is None and A is None and C is None and Q is None
         if bare and type(y) in SCALARS and (t is None or type(t) in SCALARS):
@@ -83,16 +93,22 @@ class Estimator:
         return Scores.of(self._state.current.scores())
 
     def forecast(self, steps: int = 16, step: Any = None) -> Series:
-        """The signal, and a new reading, at `steps` times after the newest sample.
+        """Forecast the signal, and a new reading, after the newest sample.
 
-        They are `step` apart, by default as samples come. For dates that may be a timedelta, or text such as "1h".
+        Args:
+            steps: How many times to forecast.
+            step: The time between them, by default that between recent samples. For dates it may be a timedelta, or
+                text such as "1h".
         """
         return forecast(self._state, steps, step)
 
     def crossing(self, level: float, within: Any = None) -> Crossing:
-        """When the forecast first reaches a level, looking `within` so long of the newest sample.
+        """Find when the forecast first reaches a level.
 
-        By default that is as long as the stream has run, and for dates a week at least.
+        Args:
+            level: The value to reach, from whichever side the signal is on now.
+            within: How far past the newest sample to look. By default that is as long as the stream has run, and for
+                dates a week at least. For dates it may be a timedelta, or text such as "7d".
         """
         return crossing(self._state, level, within)
 
@@ -102,7 +118,15 @@ class Estimator:
 
     @classmethod
     def from_bytes(cls, saved: bytes) -> Self:
-        """The estimator that gave these bytes, ready for its next sample. Raises `FormatError`."""
+        """Restore an estimator, ready for its next sample.
+
+        Args:
+            saved: What `to_bytes` gave.
+
+        Raises:
+            FormatError: With the code `unreadable` for bytes of another kind, `damaged` if they were cut or changed,
+                and `newer_format` if they need a later version.
+        """
         estimator = cls.__new__(cls)
         estimator._state, estimator._skipped = saving.load(saved)
         return estimator

@@ -32,11 +32,30 @@ _BLOCK = 20_000
 
 
 class Fit:
-    """A smoothed series, in time order. Call it to evaluate a spline at other times.
+    """A smoothed series, as `smooth` gives it. Its arrays are in time order.
 
-    `t`, `y`, `value` and `sd` have an entry for each sample. `state` and `state_sd` have a row for each
-    sample, except for a `fir` model, where they are the taps. `estimate` is what a stream of these samples
-    would answer. With `auto`, the fit's own `gamma`, `params` and so on come from its passes over the whole series.
+    With `auto`, the fit's `gamma`, `params` and so on come from its passes over the whole series, so they may differ
+    from those of its `estimate`.
+
+    Attributes:
+        t: The time of each sample. Dates are Unix seconds.
+        y: The readings.
+        value: The signal at each sample, given all the data.
+        sd: Its standard deviation.
+        state: A row for each sample: for a spline, the value and its derivatives. For a `FIR` model, just the taps.
+        state_sd: The standard deviation of each entry of `state`.
+        outlier: With `outliers` or `auto`: true of each reading that was left out. Otherwise None.
+        jump: With `auto`: true of the first reading after each step in the value. Otherwise None.
+        trend: Where there may be cycles: the value without them. Otherwise None.
+        series: All those arrays as one `Series`.
+        gamma: The γ that was chosen.
+        params: Whatever was tuned with it, by name.
+        bandwidth: For a spline: roughly the span of time that the fit averages over.
+        dof: The degrees of freedom of the fit.
+        noise_sd: The standard deviation of the noise on a sample of weight 1.
+        warnings: A `Notice` for each reason to doubt the fit.
+        definition: The `Definition` that was used.
+        estimate: The `Estimate` that a stream of these samples would give.
     """
 
     def __init__(self, span: Span) -> None:
@@ -64,7 +83,12 @@ class Fit:
         self.series = replace(self.series, _labels=self.series._labels._replace(library=origin.library))
 
     def __call__(self, t: Any, derivative: int = 0) -> Any:
-        """The spline, or one of its derivatives, at a time or at an array of times."""
+        """Evaluate a spline, or one of its derivatives, at any times.
+
+        Args:
+            t: A time, or an array of times. The result has the same shape.
+            derivative: 0 for the value, 1 for the slope, and so on, up to the spline's order less one.
+        """
         t = plain(t)
         times = make_write(np.zeros(np.size(t)), np.ravel(t)).samples.t
         if np.isnan(times).any():
@@ -90,17 +114,32 @@ class Fit:
         return frames.to_frame(self.series._flat(), self.series._labels, self._origin)
 
     def forecast(self, steps: int = 16, step: Any = None) -> Series:
-        """As `Estimator.forecast`, from the last sample on."""
+        """Forecast the signal, and a new reading, after the last sample.
+
+        Args:
+            steps: How many times to forecast.
+            step: The time between them, as for `Estimator.forecast`.
+        """
         ahead = forecast(self._span.end, steps, step)
         labels = ahead._labels._replace(zone=self._origin.zone("UTC"), library=self._origin.library)
         return replace(ahead, _labels=labels)
 
     def crossing(self, level: float, within: Any = None) -> Crossing:
-        """As `Estimator.crossing`, from the last sample on."""
+        """Find when the forecast first reaches a level.
+
+        Args:
+            level: The value to reach.
+            within: How far past the last sample to look, as for `Estimator.crossing`.
+        """
         return crossing(self._span.end, level, within)
 
     def plot(self, *, value_name: str | None = None, time_name: str | None = None) -> Figure:
-        """A plotly figure of the samples, the estimate and its 95% band, above the derivatives or states."""
+        """A plotly figure of the samples, the estimate and its 95% band, above the derivatives or states.
+
+        Args:
+            value_name: The label of the values. By default it is the name of the series.
+            time_name: The label of the time axis, if times are plain numbers.
+        """
         from gcvstream.estimation.figure import figure
 
         names = self.summary(), value_name or self._name

@@ -25,7 +25,7 @@ Column = TypeVar("Column")
 
 
 class Fits(Mapping[Any, Fit]):
-    """The `Fit` of each column of a table, by the column's name, or for an array by its number from 0."""
+    """A mapping from each column of a table to its `Fit`. The columns of an array are numbered from 0."""
 
     def __init__(self, fits: Mapping[Any, Fit]) -> None:
         self._fits: dict[Any, Fit] = dict(fits)
@@ -45,7 +45,11 @@ class Fits(Mapping[Any, Fit]):
         return frames.to_frame(side_by_side(self), first.series._labels, first._origin)
 
     def plot(self, *, time_name: str | None = None) -> Figure:
-        """A plotly figure with a panel for each column: its samples, its estimate and the 95% band."""
+        """A plotly figure with a panel for each column: its samples, its estimate and the 95% band.
+
+        Args:
+            time_name: The label of the time axis, if times are plain numbers.
+        """
         from gcvstream.estimation.figure import figure_of_many
 
         return figure_of_many([(_text(name), fit.series, fit._time_axis(time_name)) for name, fit in self.items()])

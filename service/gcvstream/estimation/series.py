@@ -23,35 +23,47 @@ from gcvstream.numerics.arrays import Array
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Series:
-    """The signal at some times, at one γ. NaN is missing (in `y`) or not yet known.
-
-    `state` and `state_sd` have a row for each time. They are None for a model whose state does not move. `outlier`
-    marks the readings that were left out, and `jump` the first row after each step in the value.
-    """
+    """The signal at some times, as arrays. NaN is missing (in `y`) or not yet known. An absent column is None."""
 
     t: Array
+    """The times. Dates are Unix seconds."""
     y: Array
+    """The reading at each."""
     value: Array
+    """The signal."""
     sd: Array
+    """Its standard deviation."""
     state: Array | None
+    """A row for each time. Absent for a model whose state does not move."""
     state_sd: Array | None
+    """The standard deviation of each entry of `state`."""
     outlier: NDArray[np.bool_] | None
+    """True of each reading that was left out."""
     gamma: float | None
+    """The γ that was used."""
     params: Params
+    """Whatever was tuned with it, by name."""
     jump: NDArray[np.bool_] | None = None
+    """True of the first row after each step in the value."""
     trend: Array | None = None
     """The value without its cycles, where the stream has or may find some."""
     expected: Array | None = None
+    """In a forecast: a new reading, where `value` is the signal."""
     expected_sd: Array | None = None
-    """In a forecast: of a new reading, where `value` and `sd` are of the signal."""
+    """In a forecast: the standard deviation of a new reading."""
     warnings: tuple[Notice, ...] = ()
+    """A `Notice` for each reason to doubt it."""
     _labels: frames.Labels = field(default=frames.Labels(), repr=False)
 
     def __getitem__(self, rows: Rows) -> Series:
         return replace(self, **{name: column[rows] for name, column in self.columns().items()})
 
     def thinned(self, rows: NDArray[np.intp]) -> Series:
-        """These rows, ascending. A jump at a row between two of them is marked at the later one."""
+        """Only some of the rows. A jump at a row between two of them is marked at the later one.
+
+        Args:
+            rows: The numbers of the rows to keep, ascending.
+        """
         if self.jump is None or not len(rows):
             return self[rows]
         so_far = np.cumsum(self.jump)[rows]

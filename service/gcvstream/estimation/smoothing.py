@@ -42,15 +42,25 @@ def smooth(
     definition: Definition | Mapping[str, Any] | None = None,
     **fields: Any,
 ) -> Fit | Fits:
-    """Choose γ for a whole series and smooth it. Further keywords are the fields of a definition, or `order`.
-
-    A pandas index or an xarray coordinate stands in for `t`. With dates, derivatives are per second.
+    """Choose γ for a whole series and smooth it. A table gives `Fits`, with a `Fit` for each column.
 
     >>> fit = smooth([1.0, 2.1, 2.9, 4.2, 5.0, 5.9], order=2)
     >>> round(float(fit(3.5, derivative=1)), 2)
     0.99
 
-    A frame or a 2-D array gives `Fits`, with a `Fit` for each column. `t`, `w` and `u` may then name columns.
+    Args:
+        y: The readings: a list, an array or a series; or a table, as a frame or a 2-D array. None or NaN is a
+            missing value.
+        t: Their times, as numbers or dates, or the name of a table's column. By default a pandas index or an xarray
+            coordinate gives them. With dates, derivatives are per second.
+        w: The weight of each sample, or a column's name. A sample's noise variance is divided by its weight.
+        u: For a `FIR` model: the input at each sample, or a column's name.
+        A: For a `StateSpace` model: the transition matrix that leads into each sample, in place of the model's.
+        C: For a `StateSpace` model: each sample's own output row.
+        Q: For a `StateSpace` model: the covariance of the process noise that leads into each sample.
+        definition: A `Definition`, or a dict of its fields.
+        **fields: Fields of a `Definition`, such as `auto=True`, which override those of `definition`. Here `order=3`
+            is short for a `Spline` of that order, and `gamma` or `bandwidth` may be a single value.
     """
     parsed = Definition.parse(definition, **fields)
     y, shared = recognised(y), {"t": t, "w": w, "u": u, "A": A, "C": C, "Q": Q}

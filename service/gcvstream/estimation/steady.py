@@ -25,10 +25,14 @@ _PLAIN_FIELDS = {"model", "gamma", "bandwidth", "dt", "time", "max_gap", "lag", 
 
 
 def steady_state(definition: Definition | Mapping[str, Any] | None = None, /, **fields: Any) -> SteadyState:
-    """What each filter converges to, for samples `dt` apart (by default 1). Give a definition, or its fields.
+    """What each filter converges to, for samples `dt` apart (by default 1).
 
     >>> round(float(steady_state(model={"order": 1}, gamma=[1.0]).smoothing_ratio[0]), 4)
     0.4472
+
+    Args:
+        definition: A `Definition`, or a dict of its fields.
+        **fields: Fields of a `Definition`, which override those of `definition`.
     """
     steady = Definition.parse(Definition.parse(definition, **fields), steady_state=True)
     return steady.model.asymptote(steady.tuning)

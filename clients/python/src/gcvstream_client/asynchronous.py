@@ -69,6 +69,7 @@ class AsyncClient:
     steady_state = _method(ServerPlans.steady_state)
 
     async def aclose(self) -> None:
+        """Close the connections."""
         await self._http.aclose()
 
     async def __aenter__(self) -> Self:
@@ -79,7 +80,7 @@ class AsyncClient:
 
 
 class AsyncStream:
-    """One stream of an `AsyncClient`."""
+    """`Stream`, with methods to await. Its `watch` is for `async for`."""
 
     def __init__(self, client: AsyncClient, name: str) -> None:
         self.name = name

@@ -47,8 +47,12 @@ def _method(plan: Callable[Concatenate[Any, P], Plan[T]]) -> Callable[Concatenat
 class Client:
     """A gcvstream server. Close it when done, or use it in a `with` block. Threads may share it.
 
-    A request waits `timeout` seconds for its reply, and after a failure that may pass it is repeated for
-    `retry_for` seconds. A write holds at most `batch_size` samples; `send` splits larger batches.
+    Args:
+        url: The server's address.
+        token: Its token, if it has one. This goes in a header or a socket's first frame, never in an address.
+        timeout: How many seconds one request waits for its reply.
+        retry_for: For how many seconds after its first failure a request is still repeated.
+        batch_size: The most samples in one write. `send` splits larger batches.
     """
 
     def __init__(
@@ -64,7 +68,11 @@ class Client:
         self._http = httpx.Client()
 
     def stream(self, name: str) -> "Stream":
-        """A handle on a stream, which need not exist yet. This makes no request."""
+        """A handle on a stream, which need not exist yet. This makes no request.
+
+        Args:
+            name: The stream's name.
+        """
         return Stream(self, name)
 
     streams = _method(ServerPlans.streams)
@@ -73,6 +81,7 @@ class Client:
     steady_state = _method(ServerPlans.steady_state)
 
     def close(self) -> None:
+        """Close the connections."""
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -83,7 +92,11 @@ class Client:
 
 
 class Stream:
-    """One stream of a `Client`."""
+    """One stream of a server, as `Client.stream` gives it.
+
+    Attributes:
+        name: The stream's name.
+    """
 
     def __init__(self, client: Client, name: str) -> None:
         self.name = name
@@ -113,9 +126,14 @@ class Stream:
         rate: float | None = None,
         retry_for: float = RECONNECT_SECONDS,
     ) -> Generator[Event, None, None]:
-        """Follow the stream from when the loop starts, or from sample `after` of `epoch`.
+        """Follow the stream from when the loop starts. Each event is an `Update`, a `Rebuilt` or a `Deleted`.
 
-        At most `rate` updates come a second. A lost connection is resumed, for up to `retry_for` seconds.
+        Args:
+            epoch: To start earlier: the `epoch` of the estimate to follow on from.
+            after: The `seq` of that estimate.
+            rate: The most updates a second. The server's default is 20.
+            retry_for: For how many seconds to try to resume a lost connection: five minutes by default. It may be
+                infinite.
         """
         watch = Watch(self._plans, epoch, after, rate, retry_for)
         _run(self._http, watch.begin())

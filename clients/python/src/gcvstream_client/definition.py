@@ -15,11 +15,14 @@ Matrix: TypeAlias = Sequence[Row] | Array
 
 
 class Range(TypedDict, total=False):
-    """`count` values from `min` to `max`, spaced logarithmically."""
+    """A grid for `gamma` or `bandwidth`, spaced logarithmically."""
 
     min: float | None
+    """Its smallest value."""
     max: float | None
+    """Its largest value."""
     count: int
+    """How many values it has: 128 by default."""
 
 
 class Spline(TypedDict, total=False):
@@ -33,11 +36,17 @@ class Candidate(TypedDict, total=False):
     """One guess at a state-space model's unknown parameters, with the matrices that differ from the model's."""
 
     params: Required[Mapping[str, float]]
+    """What to report as `params` when this candidate scores best."""
     A: Matrix | None
+    """Its transition matrix."""
     C: Row | None
+    """Its output row."""
     Q: Matrix | None
+    """Its covariance of the process noise."""
     x0: Row | None
+    """Its mean of the state at the first sample."""
     P0: Matrix | Literal["diffuse"] | None
+    """Its covariance of that state."""
 
 
 class StateSpace(TypedDict, total=False):

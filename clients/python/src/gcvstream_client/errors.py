@@ -2,7 +2,12 @@
 
 
 class GcvError(Exception):
-    """`code` is stable, for programs. `detail` names the cause, for people."""
+    """The one exception that the client raises.
+
+    Args:
+        detail: Names the cause, for people. It is kept as an attribute.
+        code: Stable, for programs. It is kept as an attribute.
+    """
 
     status: int | None = None
     """The HTTP status, if there was a reply."""

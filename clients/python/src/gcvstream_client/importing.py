@@ -26,55 +26,84 @@ _GO_ON = "To go on, import the file again: no row is stored twice"
 
 
 class FileOptions(TypedDict, total=False):
-    """The server's reading options. `max_bytes` bounds a request, for a proxy that takes less than the server."""
+    """How to read a file. What is not given is worked out from the file."""
 
     value: str | Sequence[str] | None
+    """The column to store, or a pattern such as `temp*`, or a list of those."""
     time: str | None
+    """The column of times, or "none" to count the rows."""
     input: str | None
+    """The column that is a `FIR` model's input."""
     weight: str | None
+    """The column of weights."""
     where: str | Sequence[str] | None
+    """Take only the rows that match, as in "sensor=attic"."""
     missing: str | Sequence[str] | None
+    """Further text that marks a missing value."""
     date_format: str | None
+    """Such as "dmy", "unix_ms" or a `strptime` pattern."""
     timezone: str | None
+    """The zone of dates that carry none, such as "Europe/Oslo"."""
     rate: float | None
+    """The rows or frames a second."""
     dt: float | None
+    """The time from one row to the next."""
     decimal: str | None
+    """The decimal mark: "point" or "comma"."""
     delimiter: str | None
+    """What separates the cells, such as "tab" or ";"."""
     header: int | None
+    """The number of the line that names the columns, or 0 for none."""
     encoding: str | None
+    """Such as "cp1250"."""
     sheet: str | None
+    """A workbook's sheet, a zip's file or a series in JSON."""
     max_bytes: int | None
+    """The most bytes in one request, for a proxy that takes less than the server."""
 
 
 @dataclass(frozen=True)
 class ImportProgress(Reply):
-    """`done` is the share of the `stage`, and `stored` counts the samples that are in their streams."""
+    """How far an import has come."""
 
     stage: Literal["reading", "checking", "storing"]
+    """"reading", "checking" or "storing"."""
     done: float
+    """The share of that stage that is done, from 0 to 1."""
     stored: int
+    """How many samples are in their streams."""
 
 
 @dataclass(frozen=True)
 class ImportedStream(Reply):
-    """Of its `rows`, the stream has `accepted` some, `held` some already, and `skipped` some as late."""
+    """What an import did to one stream."""
 
     stream: str
+    """The stream's name."""
     column: str
+    """The column that it came from."""
     rows: int
+    """How many rows the file has for it."""
     accepted: int
+    """How many of those were stored."""
     held: int
+    """How many it held already."""
     skipped: int
+    """How many were skipped as late."""
     notes: list[str]
+    """How the column was read."""
 
 
 @dataclass(frozen=True)
 class Imported(Reply):
-    """`notes` say how the file was read, and `warnings` repeat those, of any stream, that call for a second look."""
+    """What an import did."""
 
     streams: list[ImportedStream] = field(metadata={"read": lambda each: list(map(ImportedStream.from_json, each))})
+    """An `ImportedStream` for each stream."""
     notes: list[str]
+    """How the file was read."""
     warnings: list[str]
+    """Those notes, on the file or on any stream, that call for a second look."""
 
 
 OnProgress: TypeAlias = Callable[[ImportProgress], object]

@@ -39,9 +39,13 @@ class Selection(TypedDict, total=False):
     """The samples from `start` to `end`, the `last` so many of those, thinned to `max_points`."""
 
     start: Time | None
+    """The earliest time to give."""
     end: Time | None
+    """The latest time to give."""
     last: int | None
+    """Give only so many rows, the last of that range."""
     max_points: int | None
+    """Thin the rows to so many, keeping the ends and the lowest and highest readings."""
 
 
 class ServerPlans:
@@ -59,7 +63,11 @@ class ServerPlans:
         return found
 
     def delete_streams(self, prefix: str) -> Plan[int]:
-        """Delete every stream whose name starts with `prefix`, which may not be empty. Returns how many went."""
+        """Delete streams by the start of their names, and give how many went.
+
+        Args:
+            prefix: The start of the names. It may not be empty.
+        """
         return int((yield from self.service.call("DELETE", "streams", {"prefix": prefix}))["deleted"])
 
     def import_file(
@@ -72,15 +80,25 @@ class ServerPlans:
         progress: OnProgress | None = None,
         **options: Unpack[FileOptions],
     ) -> Plan[Imported]:
-        """Store a table of any size, as a stream for each `value` column, or for `all`, or for each sensor in `by`.
+        """Store a table of any size, as a stream for each column or sensor. No row is stored twice.
 
-        The streams are `NAME.COLUMN`, where `name` is the file's unless given. No row is stored twice.
+        Args:
+            file: A path, or a file opened in binary mode.
+            name: The start of the streams' names, as in `NAME.COLUMN`. By default it is the file's name.
+            all: Take every column of measurements, and not only those in `value`.
+            by: A column that names sensors. Each sensor gets a stream.
+            progress: A function that is called with an `ImportProgress` as the import goes on.
         """
         query = {"name": name or name_of(file), "all": all or None, "by": by, **options}
         return importing(self.service, file, query, progress)
 
     def steady_state(self, definition: Definition | None = None, /, **fields: Unpack[Definition]) -> Plan[SteadyState]:
-        """What each filter of a definition converges to. Nothing is stored."""
+        """What each filter of a definition converges to. Nothing is stored.
+
+        Args:
+            definition: A `Definition`.
+            **fields: Fields of a `Definition`, which override those of `definition`.
+        """
         reply = yield from self.service.call("POST", "steady-state", body=_definition_body(definition, fields))
         return SteadyState.from_json(reply)
 
@@ -105,10 +123,15 @@ class StreamPlans:
         end: Time | None = None,
         **fields: Unpack[Definition],
     ) -> Plan[StreamInfo]:
-        """Create the stream from a definition, or from its fields. It may exist already, with the same one.
+        """Create the stream. It may exist already, if its definition is the same.
 
-        `rebuild` replays the retained samples (those from `start` to `end`) under this definition, in a new epoch.
-        If any sample would leave the score, that takes `discard`.
+        Args:
+            definition: A `Definition`.
+            rebuild: Replace the definition of a stream that exists, and replay its retained samples in a new epoch.
+            discard: Allow a rebuild that takes samples out of the score. Without it, that raises `would_discard`.
+            start: In a rebuild, keep only the samples from this time on.
+            end: In a rebuild, keep only the samples up to this time.
+            **fields: Fields of a `Definition`, which override those of `definition`.
         """
         body = _definition_body(definition, fields)
         query = {"rebuild": rebuild or None, "discard": discard or None, "from": start, "to": end}
@@ -132,9 +155,14 @@ class StreamPlans:
         end: Time | None = None,
         **fields: Unpack[Definition],
     ) -> Plan[StreamInfo]:
-        """Change these fields of the definition, and keep the others. None gives a field its default.
+        """Change some fields of the definition, and keep the others. If the filters depend on one, this rebuilds.
 
-        Where the filters depend on one of them, the retained samples are replayed, as in `create` with `rebuild`.
+        Args:
+            changes: The fields to change, such as a warning's `fix`. None gives a field its default.
+            discard: Allow a change that loses samples. Without it, that raises `would_discard`.
+            start: In a rebuild, keep only the samples from this time on.
+            end: In a rebuild, keep only the samples up to this time.
+            **fields: More fields to change, as keywords.
         """
         query, body = {"discard": discard or None, "from": start, "to": end}, _definition_body(changes, fields)
         return StreamInfo.from_json((yield from self.service.call("PATCH", self.path, query, body)))
@@ -154,12 +182,21 @@ class StreamPlans:
         expect_seq: int | None = None,
         expect_epoch: str | None = None,
     ) -> Plan[Receipt]:
-        """Store one sample, or arrays of them, and get the estimate after them. None or NaN is a missing value.
+        """Store one sample, or arrays of them, and get the estimate after them.
 
-        A pandas index or an xarray coordinate stands in for `t`, unless it only numbers or labels the rows.
-
-        A call repeated with the same `key` within ten minutes stores nothing twice. A missing stream is created,
-        unless `create` is false. `expect_seq` and `expect_epoch` refuse the write unless the stream stands there.
+        Args:
+            y: A reading, or a series of them. None or NaN is a missing value.
+            t: Its time, or their times: numbers, datetimes (UTC if they have no zone) or RFC 3339 text. By default a
+                pandas index or an xarray coordinate gives them, unless it only numbers or labels the rows.
+            w: The weight of each. A sample's noise variance is divided by its weight.
+            u: For a `FIR` model: the input at each sample.
+            A: For a `StateSpace` model: the transition matrix that leads into each sample, in place of the model's.
+            C: For a `StateSpace` model: each sample's own output row.
+            Q: For a `StateSpace` model: the covariance of the process noise that leads into each sample.
+            key: Your own idempotency key, so that a repeat of the whole call stores nothing twice.
+            create: Whether to create the stream if it is missing.
+            expect_seq: Refuse the write unless the stream's `seq` is this.
+            expect_epoch: Refuse the write unless the stream's `epoch` is this.
         """
         carried = times_of(y) if t is None else None
         batch = Batch.of(y, t=carried if t is None else t, w=w, u=u, A=A, C=C, Q=Q)
@@ -172,7 +209,13 @@ class StreamPlans:
     def import_file(
         self, file: File, *, progress: OnProgress | None = None, **options: Unpack[FileOptions]
     ) -> Plan[Imported]:
-        """Store one column of a table of any size. Rows that the stream holds already are not stored again."""
+        """Store one column of a table of any size. Rows that the stream holds already are not stored again.
+
+        Args:
+            file: A path, or a file opened in binary mode.
+            progress: A function that is called with an `ImportProgress` as the import goes on.
+            **options: The reading options of `Client.import_file`, from `value` on.
+        """
         return importing(self.service, file, {"stream": self.name, **options}, progress)
 
     def info(self) -> Plan[StreamInfo]:
@@ -194,15 +237,33 @@ class StreamPlans:
     def smoothed(
         self, *, gamma: float | None = None, step: Length | None = None, **selection: Unpack[Selection]
     ) -> Plan[Series]:
-        """The signal given all data: at the best γ or the nearest to `gamma`, at each sample or `step` apart."""
+        """The signal at each sample, given all the data.
+
+        Args:
+            gamma: Use the γ of the grid that is nearest to this, and not the best one.
+            step: For a spline: give rows this far apart in time, and not one for each sample.
+        """
         return Series.from_json((yield from self._read("smoothed", gamma=gamma, step=step, **selection)))
 
     def forecast(self, steps: int = 16, step: Length | None = None, *, gamma: float | None = None) -> Plan[Series]:
-        """The signal at `steps` times after the newest sample, `step` apart (by default, as samples come)."""
+        """Forecast the signal, and a new reading, after the newest sample.
+
+        Args:
+            steps: How many times to forecast.
+            step: The time between them, by default that between recent samples. For dates it may be a timedelta, or
+                text such as "1h".
+            gamma: Use the γ of the grid that is nearest to this, and not the best one.
+        """
         return Series.from_json((yield from self._read("forecast", steps=steps, step=step, gamma=gamma)))
 
     def crossing(self, level: float, within: Length | None = None) -> Plan[Crossing]:
-        """When the forecast first reaches a level, looking `within` so long of the newest sample."""
+        """Find when the forecast first reaches a level.
+
+        Args:
+            level: The value to reach, from whichever side the signal is on now.
+            within: How far past the newest sample to look. By default that is as long as the stream has run, and for
+                dates a week at least.
+        """
         return Crossing.from_json((yield from self._read("crossing", level=level, within=within)))
 
     def history(self, **selection: Unpack[Selection]) -> Plan[History]:
@@ -212,7 +273,13 @@ class StreamPlans:
     def overview(
         self, *, start: Time | None = None, end: Time | None = None, max_points: int | None = None
     ) -> Plan[Overview]:
-        """The count, mean, lowest and highest of the values over any range of the stream's life, retained or not."""
+        """The count, mean, lowest and highest of the values over any range of the stream's life, retained or not.
+
+        Args:
+            start: The earliest time.
+            end: The latest time.
+            max_points: The most rows to give. The server's default is 1,000.
+        """
         return Overview.from_json((yield from self._read("overview", start, end, max_points=max_points)))
 
     def scores(self) -> Plan[Scores]:
@@ -224,7 +291,12 @@ class StreamPlans:
         return Samples.from_json((yield from self._read("samples", **selection)))
 
     def delete_samples(self, *, start: Time | None = None, end: Time | None = None) -> Plan[Deletion]:
-        """Delete the samples from `start` to `end`, both included, as if they had never been sent."""
+        """Delete a range of samples, as if they had never been sent. One of its ends may be left out.
+
+        Args:
+            start: The earliest time to delete.
+            end: The latest time to delete.
+        """
         reply = yield from self.service.call("DELETE", f"{self.path}/samples", {"from": start, "to": end})
         return Deletion.from_json(reply)
 

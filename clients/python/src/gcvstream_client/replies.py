@@ -64,28 +64,39 @@ class Samples(Reply):
     """Samples as columns, named as `send` takes them."""
 
     t: list[float]
+    """Their times."""
     y: Column
+    """The readings."""
     w: Column | None = None
+    """Their weights, if any has one."""
     u: Column | None = None
+    """A `FIR` model's inputs."""
     A: list[list[list[float]] | None] | None = None
+    """Their own transition matrices, if any has one."""
     C: list[list[float] | None] | None = None
+    """Their own output rows, if any has one."""
     Q: list[list[list[float]] | None] | None = None
+    """Their own covariances of process noise, if any has one."""
 
 
 @dataclass(frozen=True)
 class _OfStream(Reply):
-    """`seq` counts accepted samples. `epoch` changes when the stream is created, changed or has samples deleted."""
+    """What every reply about a stream begins with."""
 
     stream: str
+    """The stream's name."""
     epoch: str
+    """An id that is new whenever the stream is created, is changed or has samples deleted."""
     seq: int
+    """How many samples it has accepted."""
 
 
 @dataclass(frozen=True)
 class StreamInfo(_OfStream):
-    """A stream's definition, with every default spelled out."""
+    """What a stream is."""
 
     definition: Definition
+    """Its `Definition`, with every default spelled out."""
 
 
 @dataclass(frozen=True)
@@ -113,39 +124,45 @@ class Estimate(_OfStream):
 
 @dataclass(frozen=True)
 class Receipt(Estimate):
-    """The estimate after `send`, and how many of its samples were taken and dropped."""
+    """The estimate after `send`."""
 
     accepted: int
+    """How many of the samples were stored."""
     skipped: int
+    """How many were dropped as late."""
 
 
 @dataclass(frozen=True)
 class Deletion(Estimate):
-    """The estimate after `delete_samples`, and how many went."""
+    """The estimate after `delete_samples`."""
 
     deleted: int
+    """How many samples went."""
 
 
 @dataclass(frozen=True)
 class Update(Estimate):
-    """The samples since the last update, and the estimate after them. With `gap`, some are missing."""
+    """An event of a watch: new samples, and the estimate after them."""
 
     samples: Samples = field(metadata=_read_by(Samples.from_json))
+    """The `Samples` since the last update."""
     gap: bool = False
+    """True if some of them could not be supplied, so that curves should be read again."""
     type: Literal["estimate"] = "estimate"
 
 
 @dataclass(frozen=True)
 class Rebuilt(Reply):
-    """The stream has a new epoch, so curves read before are out of date."""
+    """An event of a watch: the stream has a new epoch, so curves read before are out of date."""
 
     epoch: str
+    """The new epoch."""
     type: Literal["rebuilt"] = "rebuilt"
 
 
 @dataclass(frozen=True)
 class Deleted(Reply):
-    """The stream is gone. The watch goes on, in case it is created again."""
+    """An event of a watch: the stream is gone. The watch goes on, in case it is created again."""
 
     type: Literal["deleted"] = "deleted"
 
@@ -158,6 +175,7 @@ class Series(_OfStream):
     """The signal at each time `t`, at this `gamma`. `state` and `state_sd` hold a list for each."""
 
     time: TimeKind | None
+    """Whether times are dates ("date") or plain numbers ("number")."""
     gamma: float | None
     params: dict[str, float]
     t: list[float]
@@ -171,8 +189,9 @@ class Series(_OfStream):
     """With `auto`: true of the first row after each step in the value."""
     trend: Column | None = None
     expected: Column | None = None
+    """In a forecast: a new reading, where `value` is the signal."""
     expected_sd: Column | None = None
-    """In a forecast: of a new reading, where `value` and `sd` are of the signal."""
+    """In a forecast: the standard deviation of a new reading."""
     warnings: list[Notice] | None = field(default=None, metadata=_read_by(_notices))
     retained_from: float | None = None
     """The time of the oldest readable sample, if the stream has had older ones."""
@@ -183,6 +202,7 @@ class Crossing(_OfStream):
     """When the forecast first reaches `level`, and when the edges of its 95% band do. None is not `within` the span."""
 
     time: TimeKind | None
+    """Whether times are dates ("date") or plain numbers ("number")."""
     level: float
     within: float
     t: float | None
@@ -193,33 +213,50 @@ class Crossing(_OfStream):
 
 @dataclass(frozen=True)
 class History(_OfStream):
-    """At each sample, the best γ and the filtered value given only the samples up to it."""
+    """What the stream said at each sample, given only the samples up to it."""
 
     time: TimeKind | None
+    """Whether times are dates ("date") or plain numbers ("number")."""
     t: list[float]
+    """The time of each sample."""
     y: Column
+    """Its reading."""
     gamma: Column
+    """The γ that was best then."""
     value: Column
+    """The filtered value."""
     bandwidth: Column | None = None
-    """With `auto`, whose γ changes its meaning with the leading order."""
+    """With `auto`, whose γ changes its meaning with the leading order: the bandwidth that led then."""
     surprise: Column | None = None
+    """How far the reading lay from its prediction, in standard deviations."""
     warnings: list[Notice] | None = field(default=None, metadata=_read_by(_notices))
+    """A `Notice` for each reason to doubt it."""
     retained_from: float | None = None
+    """The time of the oldest readable sample, if the stream has had older ones."""
 
 
 @dataclass(frozen=True)
 class Overview(_OfStream):
-    """A row for the values in each `step` of time, from the time `t` of its first. Without a step they are samples."""
+    """A row for the values in each `step` of time."""
 
     time: TimeKind | None
+    """Whether times are dates ("date") or plain numbers ("number")."""
     step: float | None
+    """The length of time that a row covers. None where the rows are single samples."""
     retained_from: float | None
+    """The time of the oldest readable sample, if the stream has had older ones."""
     t: list[float]
+    """The time of each row's first value."""
     count: list[int]
+    """How many values it has."""
     mean: list[float]
+    """Their mean."""
     low: list[float]
+    """The lowest."""
     high: list[float]
+    """The highest."""
     warnings: list[Notice] = field(metadata=_read_by(_notices))
+    """A `Notice` for each reason to doubt it."""
 
 
 @dataclass(frozen=True)
@@ -227,6 +264,7 @@ class Scores(_OfStream):
     """An entry for each filter in the bank. `score` is what the criterion minimises."""
 
     time: TimeKind | None
+    """Whether times are dates ("date") or plain numbers ("number")."""
     params: list[dict[str, float]]
     gamma: list[float]
     score: Column
