@@ -99,3 +99,28 @@ def test_the_server_can_make_auto_the_default(tmp_path, redis_server):
         stream = Stream(server, "auto by default")
         stream.send({"y": [1, 2, 3]})
         assert stream.get()["definition"].items() >= {"auto": True, "lag": 4}.items()
+
+
+@pytest.mark.parametrize("query", [{}, {"from": 700, "to": 900}, {"last": 5, "step": 0.5}, {"from": 5000}])
+def test_a_read_shows_what_turning_auto_on_or_off_would_give_and_changes_nothing(stream, query):
+    t, y, _ = troubled(1000)
+    stream.define({"model": {"order": 3}, "outliers": 4})
+    stream.send({"t": t, "y": y})
+    for auto in (True, False):
+        before = stream.get()
+        foreseen = stream.get("smoothed", auto=auto, **query)
+        assert stream.get() == before
+        assert stream.patch({"auto": auto, "outliers": None}).is_success
+        assert_same(foreseen | {"epoch": None}, stream.get("smoothed", **query) | {"epoch": None})
+        assert ("jump" in foreseen) == auto
+
+
+def test_trying_auto_is_refused_for_another_model_and_past_the_work_allowed(stream, tmp_path, redis_server):
+    stream.define({"model": {"kind": "fir", "length": 3}})
+    assert_problem(stream.fetch("smoothed", auto=True), 422, "invalid_definition", "splines only")
+    stream.define({}, rebuild=True)
+    assert stream.get("smoothed", auto=True)["t"] == []
+    stream.send({"y": troubled(20_000)[1]})
+    with Server(tmp_path, redis_server.url, max_work=10**9) as strict:
+        assert len(stream.on(strict).get("smoothed", last=5)["t"]) == 5
+        assert_problem(stream.on(strict).fetch("smoothed", last=5, auto=True), 413, "too_much_work", "retains too many")

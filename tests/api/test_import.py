@@ -346,3 +346,21 @@ def test_tokens_origins_and_limits_cover_imports_and_a_413_names_the_way(tmp_pat
         with Client(server.url, token="writer") as client:
             assert counts(client.stream(stream.name).import_file(as_file(content))) == [(ROWS, 0)]
         assert stream.get()["definition"]["retain"] == 9
+
+
+def test_auto_and_order_define_the_splines_that_an_import_creates_and_no_other_stream(server):
+    name = uuid.uuid4().hex
+    old, new, plant = (Stream(server, f"{name}.{column}") for column in ("heel X1", "heel Y1", "y"))
+    kept = old.define({"outliers": 5})["definition"]
+    query = {"name": name, "auto": True, "order": 3}
+    markers = (EXPORTS / "trc.trc").read_bytes()
+    reply = ok(server.http.post("/v1/import", params=query | {"value": "heel*"}, content=markers))
+    assert [each["column"] for each in reply["streams"]] == ["heel X1", "heel Y1", "heel Z1"]
+    definition = new.get()["definition"]
+    assert (definition["auto"], definition["model"]["order"], old.get()["definition"]) == (True, 3, kept)
+
+    driven = table("u,y", lambda k, y: f"{k % 3},{y}", 20)
+    ok(server.http.post("/v1/import", params=query | {"value": "y"}, content=driven))
+    assert plant.get()["definition"]["model"]["kind"] == "fir"
+    refusal = server.http.post("/v1/import", params=query | {"order": 5}, content=driven)
+    assert_problem(refusal, 422, "invalid_request", "order")

@@ -17,6 +17,7 @@ from gcvstream.api.replies import json_reply
 from gcvstream.api.write_routes import FILE_TYPES, FileQuery, naming_the_way
 from gcvstream.errors import FormatError, InvalidError, TooLargeError
 from gcvstream.formats.tables import Preview, ReadOptions
+from gcvstream.streams.file_streams import SplineChoice
 from gcvstream.streams.importing import Aside, Import, Imported, Source, Stage, stream_name
 from gcvstream.streams.limits import check_name
 
@@ -46,6 +47,10 @@ class ImportQuery(SeriesQuery):
     """What the streams' names start with, such as the file's name: each is `NAME.COLUMN` or `NAME.SENSOR`."""
     stream: str | None = None
     """In place of `name`: the whole name, for one series."""
+    auto: bool | None = None
+    """Whether the splines that the import creates have `auto`. A stream that exists keeps its definition."""
+    order: Annotated[int, Field(ge=1, le=4)] | None = None
+    """Their order: 2 gives a slope, and 3 a second derivative too."""
 
     @model_validator(mode="after")
     def _one_name(self) -> Self:
@@ -83,7 +88,7 @@ async def import_file(request: Request) -> Response:
     query = query_of(request, ImportQuery)
     name = check_name(query.stream or query.name or "")
     name_of = partial(stream_name, name) if query.stream is None else lambda _: name
-    streams, source = streams_of(request), _source(request, query)
+    streams, source = streams_of(request), _source(request, query, SplineChoice(query.auto, query.order))
     return await _step(request, query, lambda job, data, aside: job.advance(streams, source, name_of, data, aside))
 
 
@@ -99,7 +104,7 @@ async def preview_file(request: Request) -> Response:
     Of a file that goes in parts only a sample is read, and `rows` is an estimate.
     """
     query = query_of(request, SeriesQuery)
-    source = _source(request, query)
+    source = _source(request, query, SplineChoice())
     return await _step(request, query, lambda job, data, aside: job.preview(source, data, aside))
 
 
@@ -115,9 +120,9 @@ async def _step(
     return _next_part(job) if result is None else json_reply(to_json(result))
 
 
-def _source(request: Request, query: SeriesQuery) -> Source:
-    options = query.options() or ReadOptions()
-    return Source(options, tuple(filter(None, query.values)), query.every, query.by or None, streams_of(request).limits)
+def _source(request: Request, query: SeriesQuery, spline: SplineChoice) -> Source:
+    options, values = query.options() or ReadOptions(), tuple(filter(None, query.values))
+    return Source(options, values, query.every, query.by or None, streams_of(request).limits, spline)
 
 
 async def _job(request: Request, query: SeriesQuery) -> tuple[Import, bytes | None]:

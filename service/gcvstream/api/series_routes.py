@@ -57,6 +57,11 @@ class CurveQuery(SeriesQuery):
     """Evaluate a spline at times this far apart. For dates, it may be written `90s`, `1h` or `7d`."""
 
 
+class SmoothedQuery(CurveQuery):
+    auto: bool | None = None
+    """Answer as if the stream had been rebuilt with `auto` on, or off. Nothing is changed."""
+
+
 class ForecastQuery(CurveQuery):
     steps: Count = 16
     """How many points ahead."""
@@ -74,12 +79,12 @@ def _table_route(path: str, query: type[Query], columns: type[BaseModel]) -> Cal
     return lambda handler: declare(as_job(handler))
 
 
-@_table_route("/smoothed", CurveQuery, SeriesColumns)
+@_table_route("/smoothed", SmoothedQuery, SeriesColumns)
 async def get_smoothed(request: Request) -> Response:
     """The signal and its standard deviation at each retained sample, given all the data."""
-    streams, name, query = streams_of(request), name_of(request), query_of(request, CurveQuery)
+    streams, name, query = streams_of(request), name_of(request), query_of(request, SmoothedQuery)
     selection = await query.selection(streams, name, query.last)
-    read = await streams.series.smoothed(name, selection, query.max_points, query.gamma, query.step)
+    read = await streams.series.smoothed(name, selection, query.max_points, query.gamma, query.step, query.auto)
     return _reply(name, read.head, read.table.columns(), query.format, read.retention, **_tuning(read.table))
 
 

@@ -29,7 +29,7 @@ from gcvstream.estimation.write import Write
 from gcvstream.formats.tables import Reading
 from gcvstream.models.fir.model import FIR
 from gcvstream.numerics.arrays import Array
-from gcvstream.streams.file_streams import model_for_input, new_definition
+from gcvstream.streams.file_streams import SplineChoice, model_for_input, new_definition
 from gcvstream.streams.heads import definition_of
 from gcvstream.streams.reading import Selection
 from gcvstream.streams.service import Streams
@@ -67,13 +67,15 @@ class Destination(BaseModel):
     """Rows that have been stored, held or skipped."""
     skipped: NonNegativeInt = 0
 
-    async def check(self, streams: Streams, reading: Reading, *, newest_first: bool, whole: bool) -> None:
+    async def check(
+        self, streams: Streams, reading: Reading, spline: SplineChoice, *, newest_first: bool, whole: bool
+    ) -> None:
         """Refuse what the stream would, and count what it holds."""
         samples, lines = reading.write.samples, reading.lines
         assert lines is not None
         if not self.rows:
             self.model = await model_for_input(streams, self.stream, reading.write)
-        state, estimate = State.start(new_definition(streams, self.stream, self.model)), b""
+        state, estimate = State.start(new_definition(streams, self.stream, self.model, spline=spline)), b""
         streams.rules.refuse_ignored(self.stream)
         with suppress(NotFoundError):
             held = await streams.current(self.stream)
@@ -107,9 +109,11 @@ class Destination(BaseModel):
             detail = _ENTRY.sub(lambda entry: f"{entry[1]} on line {lines[int(entry[2])]}", error.detail)
             raise type(error)(detail, code=error.code) from None
 
-    async def store(self, streams: Streams, write: Write) -> None:
+    async def store(self, streams: Streams, write: Write, spline: SplineChoice) -> None:
         head = await streams.store.head(self.stream)
-        definition = definition_of(head) if head else new_definition(streams, self.stream, self.model, self.rows)
+        definition = (
+            definition_of(head) if head else new_definition(streams, self.stream, self.model, self.rows, spline)
+        )
         samples = write.samples
         if _is_timed(samples) and definition.model.continuous:
             samples = samples.in_time_order()

@@ -1,6 +1,7 @@
 """What a file asks of a stream, whichever route brings it: a model for its input, and room for its rows."""
 
 import asyncio
+from dataclasses import dataclass
 
 from gcvstream.errors import DefinitionError, GcvError, SampleError
 from gcvstream.estimation.definition import Definition
@@ -9,10 +10,26 @@ from gcvstream.estimation.operating_point import fit_any_start
 from gcvstream.estimation.write import Write
 from gcvstream.models.fir.model import FIR
 from gcvstream.streams.heads import definition_of
+from gcvstream.streams.patches import with_auto
 from gcvstream.streams.service import Streams
 
 # Enough to tell how a plant starts, and quick for the three fits that it takes.
 _TRIAL_SAMPLES = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class SplineChoice:
+    """What an import asks of the splines that it creates. None leaves a field to the server's rules."""
+
+    auto: bool | None = None
+    order: int | None = None
+
+    def applied_to(self, definition: Definition) -> Definition:
+        if not definition.model.continuous:
+            return definition
+        if self.auto is not None:
+            definition = with_auto(definition, self.auto)
+        return definition if self.order is None else Definition.parse(definition, order=self.order)
 
 
 async def model_for_input(streams: Streams, name: str, write: Write) -> FIR | None:
@@ -32,7 +49,9 @@ async def model_for_input(streams: Streams, name: str, write: Write) -> FIR | No
     return fit.definition.model
 
 
-def new_definition(streams: Streams, name: str, model: FIR | None, rows: int = 0) -> Definition:
+def new_definition(
+    streams: Streams, name: str, model: FIR | None, rows: int = 0, spline: SplineChoice | None = None
+) -> Definition:
     """That of the server's rules, with this model, and retaining so many rows unless the rules say how many."""
     definition = streams.rules.definition_for(name)
     wanted = 0 if "retain" in definition.model_fields_set else min(rows, streams.limits.max_retain)
@@ -42,7 +61,9 @@ def new_definition(streams: Streams, name: str, model: FIR | None, rows: int = 0
             definition = Definition.parse(definition, model=model)
         except DefinitionError:  # it has options that only a spline takes
             definition = Definition(model=model, retain=definition.retain)
-        streams.limits.check_definition(definition)
+    elif spline is not None:
+        definition = spline.applied_to(definition)
+    streams.limits.check_definition(definition)
     return definition
 
 

@@ -18,7 +18,7 @@ from gcvstream.formats.large_file import LargeFile, Span
 from gcvstream.formats.tables import Preview, Reading, ReadOptions, preview_table, read_columns
 from gcvstream.formats.tables.options import counted, listing
 from gcvstream.streams.destination import Destination
-from gcvstream.streams.file_streams import retention_note
+from gcvstream.streams.file_streams import SplineChoice, retention_note
 from gcvstream.streams.limits import LONGEST_NAME, MIB, Limits, check_name
 from gcvstream.streams.service import Streams
 
@@ -42,13 +42,14 @@ class Aside(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """Which series of a file are wanted, and how it is to be read."""
+    """Which series of a file are wanted, how it is to be read, and how new streams are to smooth it."""
 
     options: ReadOptions
     values: tuple[str, ...]
     every: bool
     by: str | None
     limits: Limits
+    spline: SplineChoice
 
     def read(self, data: bytes, *, whole: bool = False) -> dict[str, Reading]:
         return self._call(read_columns, data, whole)
@@ -183,7 +184,7 @@ class Import(BaseModel):
             if (readings := await self._open(data, partial(source.read, whole=True), aside)) is None:
                 return None
             await self._check(streams, source, name_of, readings)
-            await self._store(streams, readings)
+            await self._store(streams, source, readings)
             return await self._result(streams)
         if file.probes:
             await aside(partial(file.survey, data, source.read))
@@ -201,7 +202,7 @@ class Import(BaseModel):
                 readings = await aside(partial(file.read, data, source.read))
             except FormatError as error:
                 raise self._with_what_is_stored(error) from None
-            await self._store(streams, readings or {})
+            await self._store(streams, source, readings or {})
             if file.at == (0 if self.newest_first else len(file.parts) - 1):
                 return await self._result(streams)
             file.at += -1 if self.newest_first else 1
@@ -245,16 +246,18 @@ class Import(BaseModel):
         for key, reading in readings.items():
             self.series[key].note(reading, whole)
             try:
-                await self.series[key].check(streams, reading, newest_first=bool(self.newest_first), whole=whole)
+                await self.series[key].check(
+                    streams, reading, source.spline, newest_first=bool(self.newest_first), whole=whole
+                )
             except GcvError as error:
                 raise _reworded(
                     error, f"stream {quote(self.series[key].stream)}: {error}; nothing was stored"
                 ) from None
 
-    async def _store(self, streams: Streams, readings: dict[str, Reading]) -> None:
+    async def _store(self, streams: Streams, source: Source, readings: dict[str, Reading]) -> None:
         for key, reading in readings.items():
             try:
-                await self.series[key].store(streams, reading.write)
+                await self.series[key].store(streams, reading.write, source.spline)
             except GcvError as error:
                 raise self._with_what_is_stored(error, f"stream {quote(self.series[key].stream)}: ") from None
 

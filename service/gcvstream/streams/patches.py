@@ -24,6 +24,13 @@ def _merged(old: Any, patch: Any) -> Any:
     return {name: value for name, value in both.items() if value is not None or name not in old}
 
 
+def with_auto(definition: Definition, auto: bool) -> Definition:
+    """Turning it on gives their defaults to the fields that `auto` sees to."""
+    if auto == definition.auto:
+        return definition
+    return Definition.parse(definition, **definition.tuning.ruled_out_by_auto, auto=auto)
+
+
 def differing(one: Definition, other: Definition) -> list[str]:
     return [field for field, value in one if value != getattr(other, field)]
 

@@ -7,17 +7,21 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.samples import Samples
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.durations import length_of_time
 from gcvstream.estimation.series import Series, Span
 from gcvstream.estimation.settling import is_settled, needed_until
+from gcvstream.estimation.state import State
 from gcvstream.estimation.thinning import thin
 from gcvstream.numerics.arrays import Array
 from gcvstream.store.records import Head
-from gcvstream.streams.compute import claim_table, compute
+from gcvstream.streams.compute import BRIEF_SECONDS, claim_table, compute
 from gcvstream.streams.costs import LOADING_A_SAMPLE, Costs, smoothing_seconds
+from gcvstream.streams.heads import clock_of, definition_of
 from gcvstream.streams.limits import Limits
+from gcvstream.streams.patches import with_auto
 from gcvstream.streams.reading import Onward, Reader, Retention, Selection
 from gcvstream.streams.replay import Replay
 
@@ -29,7 +33,7 @@ _LEAST_AHEAD, _SHARE_AHEAD, _FURTHER = 512, 1 / 16, 3
 _BANDWIDTHS_AHEAD = 20
 # A try is no cheaper than going to the newest sample, if that takes under this many times the samples.
 _NEARLY_ALL = 1.5
-# A history can be stopped this often.
+# A history or a replay can be stopped this often.
 _PIECE_SECONDS = 0.05
 # Beside the states and their sds, a smoothed series has at most so many columns. A history has this many too.
 _COLUMNS = 6
@@ -87,27 +91,65 @@ class SeriesReader:
         return await self._replay.consistently(name, read)
 
     async def smoothed(
-        self, name: str, selection: Selection, max_points: int | None, gamma: float | None, step: float | str | None
+        self,
+        name: str,
+        selection: Selection,
+        max_points: int | None,
+        gamma: float | None,
+        step: float | str | None,
+        auto: bool | None = None,
     ) -> Read[Series]:
-        """Given all the data, at the γ that is best at the newest sample. With `step`, on a regular grid."""
+        """Given all the data, at the γ that is best at the newest sample. With `step`, on a regular grid.
+
+        With `auto`, as a rebuild that turned it on or off would leave the stream.
+        """
 
         async def read(head: Head, _: bytes | None) -> Read[Series]:
             # First, since the log may be trimmed while the smoother runs.
             oldest = await self._reader.retained_from(name, head)
-            onward = await self._reader.onward(name, head, selection, with_context=True)
-            series, selected = await _Smoothing(onward, self._limits, selection, max_points, gamma).series(step)
+            if auto is None or auto == definition_of(head).auto:
+                onward, spent = await self._reader.onward(name, head, selection, with_context=True), 0.0
+            else:
+                onward, spent = await self._replayed(name, head, with_auto(definition_of(head), auto))
+            series, selected = await _Smoothing(onward, self._limits, selection, max_points, gamma, spent).series(step)
             return Read(head, series, Retention.of(oldest, selection, selected))
 
         return await self._replay.consistently(name, read)
 
+    async def _replayed(self, name: str, head: Head, definition: Definition) -> tuple[Onward, float]:
+        """Every retained sample under another definition, in memory alone; and the seconds that this takes."""
+        self._limits.check_definition(definition)
+        samples = await self._reader.samples_at(name, head, Selection())
+        self._limits.check_work(definition, len(samples), "the stream retains too many to try that", samples.t)
+        start, each = State.start(definition, clock_of(head)), Costs.of(definition, samples.t).advance
+
+        def replay() -> State:
+            state, ordered, piece = start, samples.in_time_order(), math.ceil(_PIECE_SECONDS / each)
+            for first in range(0, len(ordered), piece):
+                stop_if_unwanted()
+                state = state.advance(ordered[first : first + piece])
+            return state
+
+        async def load(after: int, stop: int) -> Samples:
+            return samples[after:stop]
+
+        seconds = each * len(samples)
+        return Onward(start, await compute(seconds + BRIEF_SECONDS, replay), [], load), seconds
+
 
 class _Smoothing:
-    """Of one range."""
+    """Of one range. `spent` is the seconds of work that the request has had already."""
 
     def __init__(
-        self, onward: Onward, limits: Limits, selection: Selection, max_points: int | None, gamma: float | None
+        self,
+        onward: Onward,
+        limits: Limits,
+        selection: Selection,
+        max_points: int | None,
+        gamma: float | None,
+        spent: float,
     ) -> None:
-        self._onward, self._limits, self._selection = onward, limits, selection
+        self._onward, self._limits, self._selection, self._spent = onward, limits, selection, spent
         self._max_points, self._gamma, self._definition = max_points, gamma, onward.end.definition
         self._refitted = self._definition.auto and gamma is None
 
@@ -174,7 +216,9 @@ class _Smoothing:
 
     def _may_go_to_newest(self, span: Span) -> bool:
         count = self._onward.count
-        return self._limits.can_smooth(self._definition, count, self._seconds(span) * count / len(span.samples))
+        return self._limits.can_smooth(
+            self._definition, count, self._spent + self._seconds(span) * count / len(span.samples)
+        )
 
     def _seconds(self, span: Span) -> float:
         tuned = span.end.current.describe() if self._refitted else None
@@ -182,7 +226,7 @@ class _Smoothing:
 
     def _admit(self, span: Span, rows: int, more: float = 0.0, *, spent: float = 0.0) -> float:
         """The seconds that smoothing takes, once the limits allow it and it has its place."""
-        seconds = self._seconds(span) + more
+        seconds, spent = self._seconds(span) + more, self._spent + spent
         self._limits.check_smoothing(self._definition, len(span.samples), spent + seconds, _LESS)
         claim_table(spent + seconds, series_numbers(self._definition, rows, self._max_points))
         # The scores may have to be computed first.

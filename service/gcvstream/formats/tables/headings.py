@@ -15,6 +15,7 @@ Span: TypeAlias = tuple[int, int]
 
 _BRACKETED_WORD = re.compile(r"[(\[].*")
 _COMMENT_MARK = re.compile(r"^\s*+[#%/]+")
+_NUMBERED_AXIS = re.compile(r"[XYZ]\d+")
 # A heading may stick out of its column, but a word further off than this belongs to none.
 _MOST_SPACES_OFF = 4
 
@@ -149,6 +150,10 @@ def headings(header: Line, above: list[Line], below: list[Line], layout: Layout)
         for k in range(width):
             if k in unsettled or (names[k] in groups and names[k]):
                 names[k] = " ".join(filter(None, (spread[each][k] for each in chosen)))
+    if own:
+        # In a TRC file, X1 and X2 differ, but only the line above says which marker each belongs to.
+        markers = zip(spread[own - 1], names, strict=True)
+        names = [f"{marker} {name}".strip() if _NUMBERED_AXIS.fullmatch(name) else name for marker, name in markers]
 
     def joined(some: list[list[str]]) -> list[str]:
         return [" ".join(filter(None, (row[k] for row in some))) for k in range(width)]
