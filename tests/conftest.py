@@ -1,24 +1,17 @@
-import os
 import uuid
 from contextlib import chdir
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from tests.support.forked import start_parent
+from tests.support.needs import extend_path, need_data
 from tests.support.processes import RedisServer, Server
 from tests.support.stream import Stream
 
+extend_path()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-def pytest_collection_modifyitems(config, items):
-    """Tests on other people's measurements are left out where the folder that holds them is not named."""
-    if not os.environ.get("GCVSTREAM_TEST_DATA"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("real_data")])
-        items[:] = [item for item in items if not item.get_closest_marker("real_data")]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -30,7 +23,8 @@ def quick_servers(pytestconfig):
 
 @pytest.fixture(scope="session")
 def data_folder():
-    return Path(os.environ["GCVSTREAM_TEST_DATA"]).resolve()
+    """Other people's measurements, which the repository does not hold."""
+    return need_data()
 
 
 @pytest.fixture(scope="session")

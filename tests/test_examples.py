@@ -12,6 +12,8 @@ import numpy as np
 import yaml
 from statsmodels.datasets import co2
 
+from tests.support.needs import need
+
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
@@ -67,7 +69,7 @@ def test_the_telegraf_output_is_one_that_the_server_takes(server, stream):
 def test_the_alerting_rules_pass_their_tests_and_use_gauges_that_the_scrapes_give(server, stream):
     folder = EXAMPLES / "prometheus"
     for command in (["check", "config", "prometheus.yml"], ["test", "rules", "rules_test.yml"]):
-        result = subprocess.run(["promtool", *command], cwd=folder, capture_output=True, text=True, check=False)
+        result = subprocess.run([need("promtool"), *command], cwd=folder, capture_output=True, text=True, check=False)
         assert result.returncode == 0, result.stdout + result.stderr
 
     stream.define({"time": "date"})

@@ -1,15 +1,13 @@
 import json
-import shutil
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
 from tests.support.processes import Server, free_port, wait_until
+from tests.support.programs import prometheus
 from tests.support.signals import base
 from tests.support.stream import Stream
 
@@ -70,26 +68,10 @@ def test_a_real_prometheus_scrapes_a_stream_whatever_its_name(tmp_path, server, 
         "params": {"streams": ["true"], "prefix": [stream.name]},
         "static_configs": [{"targets": [server.url.removeprefix("http://")]}],
     }
-    (tmp_path / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
-    address = f"127.0.0.1:{free_port()}"
-    assert shutil.which("prometheus"), "this test needs Prometheus on the PATH"
 
-    def stored():
-        try:
-            reply = httpx.get(f"http://{address}/api/v1/query", params={"query": '{__name__=~"gcvstream_stream_.+"}'})
-        except httpx.TransportError:
-            return None
-        return reply.is_success and reply.json()["data"]["result"]
-
-    with subprocess.Popen(
-        ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={address}"],
-        cwd=tmp_path,
-        stderr=subprocess.DEVNULL,
-    ) as prometheus:
-        try:
-            series = wait_until(stored, "a scrape")
-        finally:
-            prometheus.kill()
+    with prometheus(tmp_path, free_port(), json.dumps({"scrape_configs": [job]})) as scraper:
+        query = {"query": '{__name__=~"gcvstream_stream_.+"}'}
+        series = wait_until(lambda: scraper.get("/api/v1/query", params=query).json()["data"]["result"], "a scrape")
     assert {found["metric"]["stream"] for found in series} == {name}
     gauges = {found["metric"]["__name__"]: float(found["value"][1]) for found in series}
     assert 0 < gauges.pop("gcvstream_stream_age_seconds") < 120

@@ -148,7 +148,6 @@ def identify(stream, other_server, u, y, length, one_by_one):
     return stream.on(other_server).send(last)
 
 
-@pytest.mark.real_data
 def test_the_hair_dryer_is_identified_well_enough_to_simulate_the_rest(stream, other_server, data_folder):
     u, y = np.loadtxt(data_folder / "hair_dryer.txt", delimiter=",", unpack=True)
     estimate = identify(stream, other_server, u[:500], y[:500], 50, one_by_one=False)
@@ -159,7 +158,6 @@ def test_the_hair_dryer_is_identified_well_enough_to_simulate_the_rest(stream, o
     assert 100 * (1 - np.linalg.norm(error) / np.linalg.norm(y[500:] - y[500:].mean())) == pytest.approx(85.6, abs=0.05)
 
 
-@pytest.mark.real_data
 @pytest.mark.parametrize("one_by_one", [False, True])
 def test_the_gas_furnace_has_its_known_delay_and_gain(stream, other_server, data_folder, one_by_one):
     u, y = np.loadtxt(data_folder / "gas-furnace.csv", delimiter=",", skiprows=1, max_rows=200, unpack=True)

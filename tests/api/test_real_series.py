@@ -5,8 +5,6 @@ import csv
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.real_data
-
 GRID_STEP = 0.11
 
 

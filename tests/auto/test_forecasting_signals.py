@@ -125,7 +125,6 @@ class TestIntervals:
         assert (ratios < 1.15).all()
         assert (coverage > 0.87).all()
 
-    @pytest.mark.real_data
     def test_real_series_are_forecast_better_than_by_the_last_reading(self, data_folder):
         scores = [against_last_reading(t, y, own_forecasts, 9) for t, y in read_series(data_folder).values()]
         ratios, coverage = np.swapaxes(scores, 0, 1)

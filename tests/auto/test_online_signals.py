@@ -157,7 +157,6 @@ def series(data_folder, name):
     return np.loadtxt(data_folder / "series" / f"{name}.csv", delimiter=",", skiprows=1, unpack=True)
 
 
-@pytest.mark.real_data
 def test_the_beats_of_an_ecg_are_followed(data_folder):
     t, y = series(data_folder, "ecg")
     run, peaks = stream(y, t), 400 + np.flatnonzero(y[400:-16] > 0.5)
@@ -166,7 +165,6 @@ def test_the_beats_of_an_ecg_are_followed(data_folder):
     assert run.found.params["outliers"] < 10
 
 
-@pytest.mark.real_data
 @pytest.mark.parametrize("name", ["ecg", "river_level", "server_cpu", "taxi_demand", "traffic_speed", "well_log"])
 def test_the_signal_predicts_the_next_reading_better_than_the_last_reading_does(data_folder, name):
     t, y = series(data_folder, name)

@@ -133,7 +133,6 @@ def test_overlapping_reads_agree_within_their_bands(kind):
     assert np.sqrt(np.mean(apart**2)) < 0.5
 
 
-@pytest.mark.real_data
 @pytest.mark.parametrize(
     ("name", "degree", "most"),
     [("pezzack_noisy", 2, 0.19), ("mocap_fast", 2, 0.22), ("gnss_pseudorange", 1, 0.07), ("gps_highway", 1, 0.006)],
@@ -150,14 +149,12 @@ def real_fit(data_folder, name):
     return y, fit_series(t, y, None, 1)
 
 
-@pytest.mark.real_data
 def test_heartbeats_are_signal(data_folder):
     y, fit = real_fit(data_folder, "ecg")
     assert np.abs(fit.state[:, 0] - y)[y > 0.5].max() < 0.05
     assert not fit.outlier.any()
 
 
-@pytest.mark.real_data
 @pytest.mark.parametrize(("name", "most_left"), [("office_temp", 0.7), ("co2_mauna_loa", 0.4), ("taxi_demand", 600)])
 def test_daily_and_yearly_cycles_are_signal(data_folder, name, most_left):
     y, fit = real_fit(data_folder, name)

@@ -117,7 +117,6 @@ def test_a_square_wave_or_a_schedule_of_settings_is_no_held_update(levels):
     assert fit_series(T[: len(y)], y, None, 1).state[:, 0] == pytest.approx(y, abs=0.01)
 
 
-@pytest.mark.real_data
 @pytest.mark.parametrize(("first", "last"), [(0, 750), (0, 600), (200, 500)])
 def test_a_part_of_a_motion_capture_gives_its_acceleration(data_folder, first, last):
     table = np.genfromtxt(data_folder / "derivatives" / "mocap_fast.csv", delimiter=",", names=True)[first:last]
@@ -125,7 +124,6 @@ def test_a_part_of_a_motion_capture_gives_its_acceleration(data_folder, first, l
     assert np.sqrt(np.nansum(miss**2) / np.nansum(table["d2"] ** 2)) < 0.22
 
 
-@pytest.mark.real_data
 def test_the_band_allows_that_a_tremor_may_be_signal_or_noise(data_folder):
     t, y = np.loadtxt(data_folder / "series" / "imu_gyro.csv", delimiter=",", skiprows=1, unpack=True)
     early, late = fit_series(t[:3000], y[:3000], None, 1), fit_series(t[1000:], y[1000:], None, 1)

@@ -7,11 +7,13 @@ import pytest
 
 from gcvstream.api.settings import load_settings
 from gcvstream.errors import StartupError
+from tests.support.needs import need
 from tests.support.processes import Server
 from tests.support.stream import Stream
 
 
 def test_the_printed_curl_line_gives_an_estimate(server):
+    need("curl")
     (line,) = [line for line in server.output.splitlines() if line.strip().startswith("curl")]
     estimate = json.loads(subprocess.run(shlex.split(line), capture_output=True, check=True).stdout)
     assert server.url.startswith("http://127.0.0.1:")

@@ -14,8 +14,6 @@ from typer.testing import CliRunner
 
 from gcvstream.cli.main import app
 
-pytestmark = pytest.mark.real_data
-
 GRID_STEP = 0.11
 
 

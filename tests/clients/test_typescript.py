@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from gcvstream.estimation.definition import Definition
 from tests.clients.faults import FaultyProxy
+from tests.support.needs import need
 from tests.support.processes import free_port
 
 # Reading the declarations of the browser and of Node would be most of the compiler's work.
@@ -28,6 +28,7 @@ def node(*arguments, folder, **environment):
 
 @pytest.fixture(scope="module")
 def tsc(typescript_folder):
+    need("node")
     compiler = typescript_folder / "node_modules" / "typescript" / "bin" / "tsc"
     assert compiler.exists(), f"run `npm ci` in {typescript_folder}"
     return compiler
@@ -61,9 +62,11 @@ def test_the_suite_passes_in_node(built, server, proxy, setting):
 
 
 def test_the_suite_passes_in_a_browser(built, guarded, site, setting):
+    program = need("chromium")
+
     def run(told):
         with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            browser = playwright.chromium.launch(executable_path=program)
             page = browser.new_page()
             page.goto(f"{site}/test/browser.html")
             return page.evaluate("async told => (await import('/build/browser.js')).run(told)", json.dumps(told))

@@ -1,13 +1,13 @@
 """A real Chromium, and one tab of the dashboard in it."""
 
-import os
 import re
-import shutil
 from contextlib import contextmanager
 from urllib.parse import parse_qsl, quote, urlsplit
 
 import numpy as np
 from playwright.sync_api import expect, sync_playwright
+
+from tests.support.needs import need
 
 # Chromium's own traffic has nothing to do with the page.
 _FLAGS = (
@@ -22,9 +22,7 @@ _TRACES = """([kind, name]) => (document.querySelector(`.plot.${kind}`)?.data ??
 
 @contextmanager
 def chromium():
-    """The browser that CHROMIUM names, or else the one on the PATH."""
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    assert path, "install Chromium, or name a browser like it in CHROMIUM"
+    path = need("chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=_FLAGS)

@@ -1,8 +1,10 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from threadpoolctl import threadpool_limits
 
 from examples.paper import identification, mismatch, spline
@@ -33,13 +35,11 @@ def test_gcv_makes_up_for_a_wrong_model():
     assert np.median(gcv - nominal) >= 4
 
 
-def test_sums_of_modes_are_identified_from_fewer_samples_than_taps():
+@pytest.mark.parametrize("name", identification.FAMILIES)
+def test_each_family_of_systems_is_identified_as_well_as_the_manual_says(name):
+    row = re.search(rf"^\| {name} \|.*", (ROOT / "docs/experiments.md").read_text(), re.IGNORECASE | re.MULTILINE)[0]
+    stated = [float(mean) for mean in re.findall(r"([\d.]+) ±", row)]
     with threadpool_limits(1):
-        after_50, after_200 = identification.fits(identification.sum_of_modes, FULL.runs, [50, 200]).mean(axis=0)
-    assert after_50 >= 80
-    assert after_200 >= 92
-
-
-def test_systems_of_poles_and_zeros_are_identified_by_200_samples():
-    with threadpool_limits(1):
-        assert identification.fits(identification.poles_and_zeros, FULL.runs, [200]).mean() >= 92
+        measured = identification.fits(identification.FAMILIES[name], FULL.runs, identification.REPORTED).mean(axis=0)
+    assert measured == pytest.approx(stated, abs=0.1)
+    assert measured[-1] >= 92

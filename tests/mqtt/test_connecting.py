@@ -11,6 +11,7 @@ from gcvstream.cli.main import app
 from gcvstream.errors import StartupError
 from gcvstream.mqtt import link
 from tests.support.broker import Device, Mosquitto, await_samples, await_subscription, metric
+from tests.support.needs import need
 from tests.support.processes import Server, free_port, wait_until
 from tests.support.stream import Stream
 
@@ -39,10 +40,11 @@ def test_a_broker_that_is_away_shows_and_is_tried_until_it_is_back(tmp_path, red
 
 
 def test_tls_and_a_password_are_used_and_refusals_are_explained_without_it(tmp_path, redis_server, home):
+    need("mosquitto")
     key, certificate, passwords, port = tmp_path / "key.pem", tmp_path / "cert.pem", tmp_path / "passwords", free_port()
-    request = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=test"
+    request = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=test"
     files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*request.split(), *files], check=True, capture_output=True)
+    subprocess.run([need("openssl"), *request.split(), *files], check=True, capture_output=True)
     subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "me", PASSWORD], check=True)
     tls = [f"cafile {certificate}", f"certfile {certificate}", f"keyfile {key}", "require_certificate true"]
     right = {

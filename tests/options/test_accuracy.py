@@ -42,7 +42,6 @@ def test_a_window_follows_a_tenfold_fall_in_noise():
     assert accuracy.noise_misses(RUNS, window=500).max() <= 0.15
 
 
-@pytest.mark.real_data
 def test_order_3_finds_pezzacks_acceleration_better_than_scipy(data_folder):
     data = accuracy.Pezzack(data_folder)
     assert data.ours(3) == pytest.approx(18.3, abs=0.1)

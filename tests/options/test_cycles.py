@@ -177,7 +177,6 @@ def load(folder, name):
     return MIDNIGHT + t, y
 
 
-@pytest.mark.real_data
 def test_the_week_of_new_yorks_taxis_is_foreseen(data_folder):
     (t, y), estimator, known = load(data_folder, "taxi_demand"), Estimator(AUTO), 6 * 336
     assert {"amplitude_86400", "amplitude_604800"} <= set(estimator.update(y[:known], t=t[:known]).params)
@@ -185,7 +184,6 @@ def test_the_week_of_new_yorks_taxis_is_foreseen(data_folder):
     assert rms(estimator.forecast(336).expected - week) < 0.2 * week.std()
 
 
-@pytest.mark.real_data
 def test_the_trend_of_carbon_dioxide_has_no_seasons(data_folder):
     t, y = load(data_folder, "co2_mauna_loa")
     fit = smooth(y, t, period=365.2425 * DAY, auto=True)

@@ -7,18 +7,18 @@ from pathlib import Path
 import pytest
 
 from gcvstream.store.binary import identify, record_release
+from tests.support.needs import need
 from tests.support.processes import PACKAGED_VALKEY, RedisServer
-from tests.support.redis_groups import SYSTEM_REDIS
 from tests.support.worker import Worker
 
 # GCVSTREAM_TEST_REDIS names further servers to try, such as the oldest and the newest, separated as in PATH.
 _FURTHER = filter(None, os.environ.get("GCVSTREAM_TEST_REDIS", "").split(os.pathsep))
-PROGRAMS = {"valkey": PACKAGED_VALKEY, "redis": shutil.which(SYSTEM_REDIS)} | {path: path for path in _FURTHER}
+PROGRAMS = {"valkey": PACKAGED_VALKEY, "redis": None} | {path: path for path in _FURTHER}
 
 
 @pytest.fixture(params=PROGRAMS.values(), ids=PROGRAMS.keys())
 def redis_program(request):
-    return request.param
+    return request.param or need("redis-server")
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from gcvstream.errors import StartupError, UnavailableError
 from gcvstream.store.address import parse_address
 from gcvstream.store.checkup import check_redis
 from gcvstream.store.settings import StoreSettings
+from tests.support.needs import need
 from tests.support.processes import RedisServer, Server, free_port
-from tests.support.redis_groups import SYSTEM_REDIS
 from tests.support.stream import Stream, assert_problem
 
 PASSWORD = "hunter2"
@@ -103,12 +103,12 @@ def test_a_server_outlasts_a_wrong_password_a_stall_and_an_absence_and_shows_no_
 
 def test_tls_is_used_with_a_client_certificate_and_an_unknown_authority_is_refused(tmp_path, worker_on):
     key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
-    request = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=test"
+    request = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=test"
     files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*request.split(), *files], check=True, capture_output=True)
+    subprocess.run([need("openssl"), *request.split(), *files], check=True, capture_output=True)
     tls = {"port": port, "cert-file": certificate, "key-file": key, "ca-cert-file": certificate}
     options = [word for name, value in tls.items() for word in (f"--tls-{name}", str(value))]
-    with RedisServer(tmp_path, *options, binary=SYSTEM_REDIS):
+    with RedisServer(tmp_path, *options, binary=need("redis-server")):
         url = f"rediss://127.0.0.1:{port}?ssl_certfile={certificate}&ssl_keyfile={key}"
         assert worker_on(f"{url}&ssl_ca_certs={certificate}").send("s", [1.0, 2.0])["seq"] == 2
         with pytest.raises(UnavailableError, match="certificate is not trusted"):

@@ -1,7 +1,6 @@
 """Which server program runs on a data folder."""
 
 import json
-import shutil
 
 import pytest
 import redis
@@ -10,11 +9,15 @@ from gcvstream.errors import StartupError
 from gcvstream.store import binary
 from gcvstream.store.binary import choose_binary, identify
 from gcvstream.store.embedded import embedded_redis
+from tests.support.needs import need
 from tests.support.processes import PACKAGED_VALKEY, RedisServer
-from tests.support.redis_groups import SYSTEM_REDIS
 
-REDIS = ("redis-server", shutil.which(SYSTEM_REDIS))
 PACKAGED = str(identify(PACKAGED_VALKEY))
+
+
+@pytest.fixture
+def system_redis():
+    return "redis-server", need("redis-server")
 
 
 def family_at(url):
@@ -22,12 +25,12 @@ def family_at(url):
         return client.info("server").get("server_name", "redis")
 
 
-def test_a_new_folder_takes_the_systems_server_and_stays_with_it(tmp_path, path_with, worker_on):
-    path_with(REDIS)
+def test_a_new_folder_takes_the_systems_server_and_stays_with_it(tmp_path, path_with, worker_on, system_redis):
+    path_with(system_redis)
     with embedded_redis(tmp_path / "data") as url:
         assert family_at(url) == "redis"
         worker_on(url).send("s", 1.0)
-    path_with(("valkey-server", PACKAGED_VALKEY), REDIS)
+    path_with(("valkey-server", PACKAGED_VALKEY), system_redis)
     with embedded_redis(tmp_path / "data") as url:
         assert (family_at(url), worker_on(url).values("s")) == ("redis", [1])
     path_with()
@@ -35,26 +38,29 @@ def test_a_new_folder_takes_the_systems_server_and_stays_with_it(tmp_path, path_
         choose_binary(tmp_path / "data")
 
 
-def test_without_a_systems_server_the_packaged_one_runs_and_keeps_its_folder(tmp_path, path_with, worker_on):
+def test_without_a_systems_server_the_packaged_one_runs_and_keeps_its_folder(
+    tmp_path, path_with, worker_on, system_redis
+):
     path_with()
     with embedded_redis(tmp_path / "data") as url:
         worker_on(url).send("s", 1.0)
-    path_with(REDIS)
+    path_with(system_redis)
     for _ in ("with its record", "and without"):
         with embedded_redis(tmp_path / "data") as url:
             assert (family_at(url), worker_on(url).values("s")) == ("valkey", [1])
         (tmp_path / "data" / "server.json").unlink()
 
 
-@pytest.mark.parametrize(("writer", "on_path"), [(PACKAGED_VALKEY, [REDIS]), (REDIS[1], [])], ids=["valkey", "redis"])
-def test_a_backup_is_restored_by_a_server_that_can_read_it(tmp_path, path_with, worker_on, writer, on_path):
+@pytest.mark.parametrize("family", ["valkey", "redis"])
+def test_a_backup_is_restored_by_a_server_that_can_read_it(tmp_path, path_with, worker_on, system_redis, family):
+    writer = PACKAGED_VALKEY if family == "valkey" else system_redis[1]
     with RedisServer(tmp_path / "old", binary=writer) as old:
         worker_on(old.url).send("s", 1.0)
         old.client.save()
     (tmp_path / "new").mkdir()
     (tmp_path / "old" / "dump.rdb").rename(tmp_path / "new" / "appendonly.aof")
     # Valkey reads the snapshots of no Redis after 7.2.
-    path_with(*(on_path or [REDIS] * (identify(writer).version > (7, 2))))
+    path_with(*[system_redis] * (family == "valkey" or identify(writer).version > (7, 2)))
     with embedded_redis(tmp_path / "new") as url:
         assert worker_on(url).values("s") == [1]
 

@@ -16,6 +16,7 @@ from gcvstream.api.settings import load_settings
 from gcvstream.cli.serve import serve
 from gcvstream.errors import StartupError
 from gcvstream.store.embedded import embedded_redis
+from tests.support.needs import need
 from tests.support.processes import RedisServer, Server, wait_until
 from tests.support.stream import Stream, core
 
@@ -107,6 +108,7 @@ def test_a_backup_of_the_running_server_restores_that_moment(tmp_path, worker_on
 
 
 def test_a_backup_of_another_redis_restores_into_one_like_it(own_redis, tmp_path, worker_on):
+    need("redis-cli")
     own_redis.client.config_set("repl-diskless-sync-delay", 0)
     estimate, program = filled(worker_on(own_redis.url)), own_redis.process.args[0]
     follow_manual("Back up your own Redis", tmp_path, REDIS=own_redis.url)

@@ -4,7 +4,6 @@
 """
 
 import json
-import shutil
 import sys
 import tarfile
 import tempfile
@@ -14,8 +13,8 @@ import numpy as np
 import pytest
 
 from gcvstream import Estimator
+from tests.support.needs import need
 from tests.support.processes import Server
-from tests.support.redis_groups import SYSTEM_REDIS
 from tests.support.stream import Stream, core
 
 ARCHIVE = Path(__file__).parent / "fixtures" / "folder-5c7aed1.tar.xz"
@@ -38,13 +37,13 @@ def samples(name, start, end):
     return columns | ({"u": k * k % 7 - 3.0} if name == "fir" else {})
 
 
-@pytest.mark.parametrize("on_path", [[], [(SYSTEM_REDIS, shutil.which(SYSTEM_REDIS))]], ids=["alone", "beside redis"])
+@pytest.mark.parametrize("on_path", [[], ["redis-server"]], ids=["alone", "beside redis"])
 def test_it_opens_whole_and_goes_on(tmp_path, path_with, on_path):
     with tarfile.open(ARCHIVE) as archive:
         archive.extractall(tmp_path, filter="data")
     answers = json.loads((tmp_path / "answers.json").read_text())
     assert len(answers["trimmed"]["samples"]["t"]) < STREAMS["trimmed"][1]
-    path_with(*on_path)
+    path_with(*((name, need(name)) for name in on_path))
     with Server(tmp_path) as server:
         assert [each["stream"] for each in server.http.get("/v1/streams").json()["streams"]] == sorted(STREAMS)
         for name, (definition, count) in STREAMS.items():

@@ -7,8 +7,9 @@ import pytest
 from gcvstream.errors import StartupError, UnavailableError
 from gcvstream.store.checkup import check_redis
 from gcvstream.store.settings import StoreSettings
+from tests.support.needs import need
 from tests.support.processes import RedisServer, wait_until
-from tests.support.redis_groups import SYSTEM_REDIS, await_replica, hold_back, let_through, replicated, sentinel
+from tests.support.redis_groups import await_replica, hold_back, let_through, replicated, sentinel
 
 
 def test_nothing_is_acknowledged_until_the_replica_has_it_not_even_a_repeat(tmp_path, worker_on):
@@ -29,7 +30,10 @@ def test_nothing_is_acknowledged_until_the_replica_has_it_not_even_a_repeat(tmp_
 
 
 def test_writes_follow_a_sentinel_to_the_new_primary(tmp_path, worker_on):
-    with replicated(tmp_path, binary=SYSTEM_REDIS) as (primary, replica), sentinel(tmp_path, primary, "pw") as port:
+    with (
+        replicated(tmp_path, binary=need("redis-server")) as (primary, replica),
+        sentinel(tmp_path, primary, "pw") as port,
+    ):
         # The first sentinel in the address is one that has gone.
         with RedisServer(tmp_path / "gone") as gone:
             pass

@@ -1,9 +1,7 @@
 """A real MQTT broker on loopback, and a client of it."""
 
 import getpass
-import os
 import re
-import shutil
 import socket
 import subprocess
 from contextlib import suppress
@@ -12,6 +10,7 @@ from pathlib import Path
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from tests.support.needs import need
 from tests.support.processes import free_port, wait_until
 from tests.support.stream import Stream
 
@@ -22,6 +21,7 @@ class Mosquitto:
     """With the example's settings, and then `lines`. A restart keeps the port and what was saved."""
 
     def __init__(self, folder, *lines):
+        self._program = need("mosquitto")
         folder.mkdir(parents=True, exist_ok=True)
         self.port, self._config = free_port(), folder / "mosquitto.conf"
         self.url = f"mqtt://127.0.0.1:{self.port}"
@@ -32,8 +32,7 @@ class Mosquitto:
         self.process = None
 
     def start(self):
-        program = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-        self.process = subprocess.Popen([program, "-c", self._config])
+        self.process = subprocess.Popen([self._program, "-c", self._config])
         wait_until(self._answers, "Mosquitto")
         return self
 

@@ -1,11 +1,11 @@
 """Other people's servers, as Debian packages them. Every port is on loopback, and none reports its use."""
 
-import shutil
 import subprocess
 from contextlib import contextmanager
 
 import httpx
 
+from tests.support.needs import need
 from tests.support.processes import free_port, wait_until
 
 
@@ -44,13 +44,13 @@ def influxdb(folder):
         monitor = {{store-enabled = false}}
         http = {{bind-address = "127.0.0.1:{port}", log-enabled = false}}
     """)
-    return _running(["influxd", "run", "-config", config], folder, port, "/ping")
+    return _running([need("influxd"), "run", "-config", config], folder, port, "/ping")
 
 
 def prometheus(folder, port, config):
     (folder / "prometheus.yml").write_text(config)
     command = [
-        *("prometheus", f"--config.file={folder}/prometheus.yml", f"--web.listen-address=127.0.0.1:{port}"),
+        *(need("prometheus"), f"--config.file={folder}/prometheus.yml", f"--web.listen-address=127.0.0.1:{port}"),
         *(f"--storage.tsdb.path={folder}/data", "--storage.remote.flush-deadline=1s"),
     ]
     return _running(command, folder, port, "/-/ready")
@@ -67,5 +67,4 @@ def nginx(folder, port, site):
             {site}
         }}
     """)
-    program = shutil.which("nginx") or "/usr/sbin/nginx"
-    return _running([program, "-e", "stderr", "-p", folder, "-c", folder / "nginx.conf"], folder, port, "/")
+    return _running([need("nginx"), "-e", "stderr", "-p", folder, "-c", folder / "nginx.conf"], folder, port, "/")

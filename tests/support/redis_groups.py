@@ -7,10 +7,9 @@ import redis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from gcvstream.store.keys import prefix
+from tests.support.needs import need
 from tests.support.processes import RedisServer, free_port, wait_until
 
-# The system's own, as opposed to the packaged Valkey.
-SYSTEM_REDIS = "redis-server"
 # A first copy without the usual wait for further replicas.
 PROMPT = ("--repl-diskless-sync-delay", "0")
 
@@ -64,7 +63,9 @@ def sentinel(folder, primary, password):
         with suppress(redis.ConnectionError):
             return any(known["master-link-status"] == "ok" for known in client.sentinel_slaves("main"))
 
-    with subprocess.Popen([SYSTEM_REDIS, config, "--sentinel"], stdout=subprocess.DEVNULL, cwd=folder) as process:
+    with subprocess.Popen(
+        [need("redis-server"), config, "--sentinel"], stdout=subprocess.DEVNULL, cwd=folder
+    ) as process:
         try:
             wait_until(knows_the_replica, "the sentinel")
             yield port
