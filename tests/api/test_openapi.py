@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -6,6 +7,11 @@ import pytest
 
 from tests.support.processes import Server
 from tests.support.stream import Stream, ok
+
+PROTOBUF_AS_BYTES = """
+import schemathesis
+schemathesis.serializer.alias("application/x-protobuf", "application/octet-stream")
+"""
 
 
 def test_the_docs_page_loads_nothing_from_elsewhere(server):
@@ -38,5 +44,13 @@ def test_schemathesis_finds_no_500_and_no_undocumented_reply(tmp_path):
             *("--exclude-path=/readyz", "--phases=examples,fuzzing", "--max-examples=25", "--seed=1", "--no-color"),
             *("--generation-database=none", "--suppress-health-check=all", "--request-timeout=120"),
         ]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        (tmp_path / "hooks.py").write_text(PROTOBUF_AS_BYTES)
+        result = subprocess.run(
+            command,
+            cwd=tmp_path,
+            env=os.environ | {"SCHEMATHESIS_HOOKS": "hooks"},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
     assert result.returncode == 0, result.stdout + result.stderr

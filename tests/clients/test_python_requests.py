@@ -54,14 +54,13 @@ def test_reads_give_what_the_routes_give(connect, server, stream):
     assert given(remote.estimate()) == given(stream.get("estimate")) | {"skipped_total": 0}
     assert asdict(remote.info()) == stream.get()
     assert given(remote.scores()) == stream.get("scores")
-    assert given(remote.smoothed(start=10, end=50, step=0.5, gamma=3)) == stream.get(
-        "smoothed", **between, step=0.5, gamma=3
-    )
-    assert given(remote.history(last=30, max_points=10)) == stream.get("history", last=30, max_points=10)
+    smoothed = stream.get("smoothed", **between, step=0.5, gamma=3)
+    assert given(remote.smoothed(start=10, end=50, step=0.5, gamma=3)) == given(smoothed)
+    assert given(remote.history(last=30, max_points=10)) == given(stream.get("history", last=30, max_points=10))
     assert given(remote.forecast(3, timedelta(seconds=2))) == stream.get("forecast", steps=3, step=2)
     found = stream.get("crossing", level=0.5, within=100)
     assert remote.crossing(0.5, within=100).earliest == found["earliest"] > 0
-    assert given(remote.samples(start=np.float32(10), end=50)) == stream.get("samples", **between)
+    assert given(remote.samples(start=np.float32(10), end=50)) == given(stream.get("samples", **between))
 
 
 def test_steady_state_takes_a_definition_or_its_fields(connect, server):

@@ -60,7 +60,7 @@ def test_the_audit_notices_each_kind_of_harm(spoil, complaint):
     writes = [
         Write("s", "key", y[end - 10 : end].tolist(), estimate.to_dict() | {"epoch": epoch, "accepted": 10})
         for end, epoch, estimate in [
-            (10, "before", gcvstream.Estimator(dt=1).update(y[:10])),
+            (10, "before", gcvstream.Estimator(dt=1).update(y[:10], t[:10])),
             (20, "after", gcvstream.Estimator(dt=1).update(y[kept], t[kept])),
         ]
     ]

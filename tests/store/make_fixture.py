@@ -46,6 +46,7 @@ STREAMS = {
     "fir": FEW | {"model": {"kind": "fir", "length": 5}},
     "fir, every option": FEW
     | {"model": {"kind": "fir", "length": 4, "alpha": [0.6, 0.9], "delay": 2, "at_rest": False, "offset": True}},
+    "fir, with a baseline": FEW | {"model": {"kind": "fir", "length": 4, "offset": True}},
     "warming up": {"retain": 20},
     "state space, warming up": FEW | {"model": TREND},
     "rebuilt": FEW,
