@@ -58,6 +58,8 @@ def test_writes_listing_and_watching_go_on_through_a_slot_move_and_a_failover(cl
         def check_listing():
             listed = answer(lambda: server.http.get("/v1/streams?prefix=busy"))["streams"]
             assert [estimate["stream"] for estimate in listed] == names
+            listed = answer(lambda: server.http.get("/v1/streams?search=busy&sort=-name&recent=1"))["streams"]
+            assert [(each["stream"], len(each["recent"]["y"])) for each in listed] == [(n, 1) for n in names[::-1]]
             time.sleep(0.05)
 
         def await_progress():

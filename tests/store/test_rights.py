@@ -35,7 +35,7 @@ def test_the_manuals_access_list_is_enough(tmp_path, redis_program):
             assert json.loads(socket.recv(30))["samples"]["y"]
         stream.define({"dt": 1, "lag": 3}, rebuild="true", discard="true")
         assert stream.get("smoothed")["t"]
-        assert server.http.get("/v1/streams").is_success
+        assert server.http.get("/v1/streams?count=true&recent=5").is_success
         assert stream.delete().status_code == 204
         assert redis.client.execute_command("ACL", "LOG") == []
         assert "Warning" not in server.output

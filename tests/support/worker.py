@@ -68,4 +68,4 @@ class Worker:
         return self.portal.call(self.streams.overviews.read, name, selection or Selection(), max_points)[1].rows
 
     def names(self):
-        return [name for name, _ in self.portal.call(self.streams.estimates, "", "", 1000)]
+        return [name for name, _ in self.portal.call(self.streams.listing.by_name, "", "", 1000)]

@@ -17,6 +17,7 @@ from gcvstream.api import (
     import_routes,
     influx,
     influx_greetings,
+    listing_route,
     metrics,
     overview_route,
     prometheus,
@@ -78,6 +79,7 @@ def create_app(settings: Settings) -> FastAPI:
     for part in (
         write_routes,
         import_routes,
+        listing_route,
         stream_routes,
         series_routes,
         overview_route,

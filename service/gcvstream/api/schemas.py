@@ -43,9 +43,23 @@ class DeletedStreams(BaseModel):
     deleted: int
 
 
+class RecentSamples(BaseModel):
+    t: list[float]
+    y: list[Number]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListedEstimate(StreamEstimate):
+    """`recent` is there if it was asked for, and null if those samples are damaged."""
+
+    recent: RecentSamples | None = None
+
+
 class StreamList(BaseModel):
-    streams: list[StreamEstimate]
+    streams: list[ListedEstimate]
     cursor: str | None
+    count: int | None = None
+    total: int | None = None
 
 
 class StreamInfo(BaseModel):

@@ -38,7 +38,7 @@ async def stream_metrics(
     """The gauges are made as they are read, so that the caller can leave that to a thread."""
     most = MOST_STREAMS if level is None else MOST_STREAMS_WITH_A_LEVEL
     found: list[tuple[str, bytes]] = []
-    while page := await streams.estimates(prefix, found[-1][0] if found else "", _PAGE):
+    while page := await streams.listing.by_name(prefix, found[-1][0] if found else "", _PAGE):
         found += page
         if len(found) > most:
             raise TooLargeError(f"this scrape gives at most {most:,} streams; split them by ?prefix=")

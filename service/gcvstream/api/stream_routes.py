@@ -1,4 +1,4 @@
-"""Streams as a whole: define, change, describe, list, delete, and poll the estimate."""
+"""Streams as a whole: define, change, describe, delete, and poll the estimate."""
 
 import asyncio
 from typing import Annotated, Any, Self
@@ -24,7 +24,6 @@ from gcvstream.api.schemas import (
     DeletionReply,
     StreamEstimate,
     StreamInfo,
-    StreamList,
     reference,
     request_body,
 )
@@ -74,24 +73,6 @@ async def get_estimate(request: Request) -> Response:
     headers = {"ETag": tag, "Cache-Control": "no-cache"}
     known = header_of(request, b"if-none-match") or ""
     return Response(None, 304, headers) if tag in known or known == "*" else json_reply(estimate, 200, headers)
-
-
-class ListQuery(Query):
-    prefix: str = ""
-    """Only names that start with this."""
-    limit: Annotated[int, Field(ge=1, le=1000)] = 100
-    cursor: str = ""
-    """From the previous page."""
-
-
-@router.get("", response_model=StreamList, openapi_extra=documented_inputs(ListQuery, named=False))
-async def list_streams(request: Request) -> Response:
-    """Every stream's estimate, by name. `cursor` is null on the last page."""
-    query = query_of(request, ListQuery)
-    found = await streams_of(request).estimates(query.prefix, query.cursor, query.limit + 1)
-    page = found[: query.limit]
-    cursor = page[-1][0] if len(found) > query.limit else None
-    return json_reply(b'{"streams":[%b],"cursor":%b}' % (b",".join(estimate for _, estimate in page), to_json(cursor)))
 
 
 class PrefixQuery(Query):

@@ -12,7 +12,7 @@ from pydantic_core import from_json
 from gcvstream.errors import ConflictError, DamagedError, UnavailableError
 from gcvstream.store.codec import FORMAT, READABLE_FORMATS, entry_length
 from gcvstream.store.connection import Connection, Script
-from gcvstream.store.directory import Directory
+from gcvstream.store.directory import Directory, Member
 from gcvstream.store.keys import keys_of, prefix
 from gcvstream.store.node import CutOffError, InDoubtError
 from gcvstream.store.plan import arguments_of
@@ -171,29 +171,33 @@ class Store:
                 await self.directory.remove(member)
         return (birth, version, epoch) != (None, None, None)
 
-    async def estimates(self, name_prefix: str, after: str, limit: int) -> list[tuple[str, bytes]]:
-        """Names and estimates of the first streams after `after`, by name. Each estimate is as in `Head`."""
-        found: list[tuple[str, bytes]] = []
-        position = after.encode() + b"\x01" if after else b""
-        while len(found) < limit and (members := await self.directory.members(name_prefix, position, limit)):
-            commands = [("HMGET", keys_of(member.name).head, "birth", "format", "estimate") for member in members]
-            for member, fields in zip(members, await self.connection.call_each(commands), strict=True):
-                birth, version, estimate = fields or (None, None, None)
-                if birth == member.birth.encode():
-                    if version in READABLE_FORMATS and estimate:
-                        found.append((member.name, _if_intact(estimate)))
-                elif member.is_old:
-                    await self.directory.remove(member)
-            position = bytes(members[-1])
-        return found[:limit]
+    async def estimates(self, members: list[Member]) -> dict[Member, bytes]:
+        """As in `Head`, for those whose streams exist, in their order. Old members without a stream are cleared."""
+        found = {}
+        commands = [("HMGET", keys_of(member.name).head, "birth", "format", "estimate") for member in members]
+        for member, fields in zip(members, await self.connection.call_each(commands), strict=True):
+            birth, version, estimate = fields or (None, None, None)
+            if birth == member.birth.encode():
+                if version in READABLE_FORMATS and estimate:
+                    found[member] = _if_intact(estimate)
+            elif member.is_old:
+                await self.directory.remove(member)
+        return found
+
+    async def last_entries(self, seqs: dict[str, int], count: int) -> dict[str, list[bytes]]:
+        """For each name, the log entries that hold the `count` samples up to its seq. A damaged key is left out."""
+        commands = [("XRANGE", keys_of(name).log, max(seq - count + 1, 0), seq) for name, seq in seqs.items()]
+        pages = zip(seqs, await self.connection.call_each(commands), strict=True)
+        return {name: [fields[1] for _, fields in page] for name, page in pages if page is not None}
 
     async def clear_leftovers(self) -> bool:
         """Take expired streams out of the directory, as a listing does in passing. False if that was lately done."""
         if time.monotonic() < self._next_clearing:
             return False
-        self._next_clearing, after = time.monotonic() + _CLEARING_SECONDS, ""
-        while page := await self.estimates("", after, _PAGE):
-            after = page[-1][0]
+        self._next_clearing, after = time.monotonic() + _CLEARING_SECONDS, b""
+        while members := await self.directory.members("", after, _PAGE):
+            await self.estimates(members)
+            after = bytes(members[-1])
         return True
 
 

@@ -13,8 +13,10 @@ from gcvstream.store.store import Store
 from gcvstream.streams.cache import Cache, Held
 from gcvstream.streams.defining import Definer
 from gcvstream.streams.limits import Limits
+from gcvstream.streams.listing import Listing
 from gcvstream.streams.overview import Overviews
 from gcvstream.streams.reading import Reader
+from gcvstream.streams.recent import Recent
 from gcvstream.streams.replay import Replay, not_found
 from gcvstream.streams.rules import Rules
 from gcvstream.streams.series import SeriesReader
@@ -35,6 +37,7 @@ class Streams:
         self.series = SeriesReader(replay, self.reader, limits)
         self.definer = Definer(store, self.cache, replay, self.reader, summariser, limits)
         self.overviews = Overviews(store, replay, self.reader, summariser)
+        self.listing, self.recent = Listing(store, replay), Recent(store)
         self.watchers = Watchers(store, replay)
 
     async def poll(self, name: str) -> tuple[str, bytes]:
@@ -42,17 +45,6 @@ class Streams:
         if (found := await self.store.poll(name)) is None:
             raise not_found(name)
         return found if found[1] else (found[0], (await self.current(name)).head.estimate)
-
-    async def estimates(self, prefix: str, after: str, limit: int) -> list[tuple[str, bytes]]:
-        """Names and estimates of the first streams after `after`, without those that are damaged beyond giving one."""
-        found: list[tuple[str, bytes]] = []
-        while (wanted := limit - len(found)) and (page := await self.store.estimates(prefix, after, wanted)):
-            for after, estimate in page:
-                with suppress(NotFoundError, ConflictError):
-                    found.append((after, estimate or (await self.current(after)).head.estimate))
-            if len(page) < wanted:
-                break
-        return found
 
     async def head(self, name: str) -> Head:
         if (head := await self.store.head(name)) is None:
@@ -96,6 +88,7 @@ async def open_streams(settings: StoreSettings, limits: Limits, rules: Rules) ->
     try:
         yield streams
     finally:
+        streams.listing.census_taker.stop()
         for task in tasks:
             task.cancel()
         for task in tasks:
