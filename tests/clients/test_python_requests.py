@@ -76,6 +76,11 @@ def test_streams_are_listed_across_pages_and_odd_names_survive(connect, server, 
     for name in names:
         client.stream(name).create()
     assert [estimate.stream for estimate in client.streams(stream.name)] == names
+    client.stream(names[2]).send([4, 5])
+    listed = client.streams(stream.name, sort="-name", offset=1, limit=3, recent=1)
+    assert [(each.stream, each.recent.y) for each in listed] == [(names[3], []), (names[2], [5]), (names[1], [])]
+    assert (client.count_streams(stream.name), client.count_streams(stream.name, search="IMG")) == (5, 1)
+    assert client.streams(stream.name, silent_for=timedelta(hours=1)) == client.streams(stream.name, warned=True) == []
 
 
 def test_a_rebuild_discards_samples_only_when_allowed(connect, server, stream):
@@ -214,7 +219,7 @@ def test_the_types_name_the_fields_that_the_server_has():
     for model in models:
         assert getattr(gcvstream_client, model.__name__).__annotations__.keys() == model.model_fields.keys()
     names = [{field.name for field in fields(kind)} for kind in (gcvstream_client.Estimate, gcvstream.Estimate)]
-    assert names[0] == names[1] | {"stream", "epoch", "updated", "skipped_total"}
+    assert names[0] == names[1] | {"stream", "epoch", "updated", "skipped_total", "recent"}
 
 
 def test_the_client_imports_neither_numpy_nor_the_service():

@@ -3,9 +3,10 @@ import type { Changes, Definition } from "./definition.js";
 import { encode } from "./encoding.js";
 import { GcvError, isMissingStream } from "./errors.js";
 import { type FileOptions, type Imported, importFile, type ImportOptions, nameOf } from "./importing.js";
+import { countStreams, type Filters, type ListOptions, listStreams } from "./listing.js";
 import type * as replies from "./replies.js";
 import { Sending, type SendOptions } from "./sending.js";
-import { type Abortable, type ClientOptions, type Query, Service } from "./service.js";
+import { type Abortable, type ClientOptions, Service } from "./service.js";
 import { Watch, type WatchOptions } from "./watching.js";
 
 /** A length of time. For a stream of dates, text such as "90s", "1h" or "7d" will do. */
@@ -54,8 +55,6 @@ export interface CrossingOptions extends Abortable {
   within?: Length;
 }
 
-const LONGEST_PAGE = 1000;
-
 /** A gcvstream server. It holds nothing open, so there is nothing to close. */
 export class Client {
   readonly #service: Service;
@@ -69,17 +68,14 @@ export class Client {
     return new Stream(this.#service, name);
   }
 
-  /** The estimate of every stream whose name starts with `prefix`, by name. */
-  async streams(prefix = "", { signal }: Abortable = {}): Promise<replies.Estimate[]> {
-    type Page = { streams: replies.Estimate[]; cursor: string | null };
-    const found: replies.Estimate[] = [];
-    for (let cursor: string | null = ""; cursor !== null;) {
-      const query: Query = { prefix, limit: LONGEST_PAGE, cursor };
-      const page = await this.#service.call<Page>("GET", "streams", { query, signal });
-      found.push(...page.streams);
-      cursor = page.cursor;
-    }
-    return found;
+  /** The estimate of every stream whose name starts with `prefix`, and that passes the filters. */
+  async streams(prefix = "", options: ListOptions = {}): Promise<replies.Estimate[]> {
+    return listStreams(this.#service, prefix, options);
+  }
+
+  /** How many streams have a name that starts with `prefix`, and pass the filters. */
+  async countStreams(prefix = "", filters: Filters = {}): Promise<number> {
+    return countStreams(this.#service, prefix, filters);
   }
 
   /** Delete every stream whose name starts with `prefix`, which may not be empty. Gives how many went. */

@@ -13,6 +13,7 @@ export type { Columns, Sample, Time } from "./batch.js";
 export type * from "./definition.js";
 export { GcvError } from "./errors.js";
 export type { FileOptions, Imported, ImportedStream, ImportOptions, ImportProgress } from "./importing.js";
+export type { Filters, ListOptions } from "./listing.js";
 export type * from "./replies.js";
 export type { SendOptions } from "./sending.js";
 export type { Abortable, ClientOptions } from "./service.js";

@@ -58,6 +58,8 @@ export interface Estimate extends OfStream {
   surprise?: number | null;
   /** How many samples were sent in this epoch and could not be used. Absent while there are none. */
   skipped_total?: number;
+  /** The newest samples, in a list of streams that asked for them. Null if they are damaged. */
+  recent?: { t: number[]; y: Column } | null;
 }
 
 /** The estimate after `deleteSamples`, and how many went. */

@@ -73,6 +73,16 @@ test("odd names survive, and those that would change the address are refused", a
   for (const name of ["", ".", "..", "a/samples", "\ud800"]) await failure(() => client.stream(name), "invalid_name");
 });
 
+test("streams are searched, filtered, sorted and counted", async () => {
+  const [client, prefix] = [connect(setting.url), crypto.randomUUID()];
+  for (const count of [1, 2, 3]) await client.stream(`${prefix} no${String(count)}`).send(range(0, count));
+  const listed = await client.streams(prefix, { sort: "-name", offset: 1, limit: 1, recent: 1 });
+  deepEqual([listed.length, listed[0]?.seq, listed[0]?.recent?.y], [1, 2, [1]]);
+  deepEqual([await client.countStreams(prefix), await client.countStreams(prefix, { search: "NO3" })], [3, 1]);
+  deepEqual(await client.streams(prefix, { silentFor: "1h" }), []);
+  deepEqual(await client.streams(prefix, { warned: true }), []);
+});
+
 test("a rebuild discards samples only when allowed", async () => {
   const [, stream] = await fresh();
   await stream.send(range(0, 30));

@@ -64,6 +64,7 @@ class AsyncClient:
         return AsyncStream(self, name)
 
     streams = _method(ServerPlans.streams)
+    count_streams = _method(ServerPlans.count_streams)
     delete_streams = _method(ServerPlans.delete_streams)
     import_file = _method(ServerPlans.import_file)
     steady_state = _method(ServerPlans.steady_state)

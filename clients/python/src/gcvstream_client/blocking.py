@@ -76,6 +76,7 @@ class Client:
         return Stream(self, name)
 
     streams = _method(ServerPlans.streams)
+    count_streams = _method(ServerPlans.count_streams)
     delete_streams = _method(ServerPlans.delete_streams)
     import_file = _method(ServerPlans.import_file)
     steady_state = _method(ServerPlans.steady_state)

@@ -48,19 +48,48 @@ class Selection(TypedDict, total=False):
     """Thin the rows to so many, keeping the ends and the lowest and highest readings."""
 
 
+class Filters(TypedDict, total=False):
+    """Only the streams whose names hold each word of `search`, that are `warned`, or are `silent_for` so long."""
+
+    search: str | None
+    warned: bool | None
+    silent_for: Length | None
+
+
 class ServerPlans:
     def __init__(self, service: Service) -> None:
         self.service = service
 
-    def streams(self, prefix: str = "") -> Plan[list[Estimate]]:
-        """The estimate of every stream whose name starts with `prefix`, by name."""
-        found: list[Estimate] = []
-        query = {"prefix": prefix, "limit": _LONGEST_PAGE, "cursor": ""}
-        while query["cursor"] is not None:
+    def streams(
+        self,
+        prefix: str = "",
+        *,
+        sort: str | None = None,
+        limit: int | None = None,
+        offset: int | None = None,
+        recent: int | None = None,
+        **filters: Unpack[Filters],
+    ) -> Plan[list[Estimate]]:
+        """The estimate of every stream whose name starts with `prefix`, and that passes the filters.
+
+        They are sorted by name, or by `sort`: "value", "slope", "noise_sd", "surprise", "seq", "warnings" or "age".
+        A "-" in front puts the largest first. `limit` keeps only so many, after the first `offset`. `recent` adds that
+        many of its newest samples to each.
+        """
+        found: dict[str, Estimate] = {}
+        query = {"prefix": prefix, "sort": sort, "offset": offset, "recent": recent, "cursor": "", **filters}
+        while query["cursor"] is not None and len(found) != limit:
+            query["limit"] = _LONGEST_PAGE if limit is None else min(limit - len(found), _LONGEST_PAGE)
             page = yield from self.service.call("GET", "streams", query)
-            found += map(Estimate.from_json, page["streams"])
-            query["cursor"] = page["cursor"]
-        return found
+            # A stream whose numbers change between two pages may be on both.
+            found |= {estimate.stream: estimate for estimate in map(Estimate.from_json, page["streams"])}
+            query |= {"cursor": page["cursor"], "offset": None}
+        return list(found.values())
+
+    def count_streams(self, prefix: str = "", **filters: Unpack[Filters]) -> Plan[int]:
+        """How many streams have a name that starts with `prefix`, and pass the filters."""
+        query = {"prefix": prefix, "limit": 1, "count": True, **filters}
+        return int((yield from self.service.call("GET", "streams", query))["count"])
 
     def delete_streams(self, prefix: str) -> Plan[int]:
         """Delete streams by the start of their names, and give how many went.

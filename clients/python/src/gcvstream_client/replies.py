@@ -120,6 +120,8 @@ class Estimate(_OfStream):
     """How far the newest reading lay from its prediction, signed, in standard deviations of that prediction."""
     skipped_total: int = field(default=0, kw_only=True)
     """How many samples were sent in this epoch and could not be used."""
+    recent: Samples | None = field(default=None, kw_only=True, metadata=_read_by(Samples.from_json))
+    """The newest samples, in a list of streams that asked for them."""
 
 
 @dataclass(frozen=True)
