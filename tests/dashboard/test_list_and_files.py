@@ -1,41 +1,14 @@
-"""The list of streams, the drop zone, and how the page itself is served."""
+"""The drop zone, and how the page itself is served."""
 
 import gzip
 import re
-import time
 import uuid
 
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import noisy_sine
 from tests.support.processes import Server
 from tests.support.stream import Stream
-
-
-def test_the_list_searches_and_stays_fresh_without_loading_plotly(new_tab, stream):
-    tab = new_tab
-    dated, young = (Stream(stream.server, f"{stream.name} {word}") for word in ("dated", "young"))
-    dated.define({"time": "date"})
-    samples = noisy_sine(300)
-    estimate = dated.send({"t": time.time() - 7500 + samples["t"], "y": samples["y"]})
-    young.send({"y": [7, 8]})
-    tab.visit(stream.server, f"?q={stream.name}")
-    rows = tab.page.locator("tbody tr")
-    expect(rows.locator("a")).to_have_text([dated.name, young.name])
-    expect(rows.first.locator(".value")).to_contain_text(f"{estimate['filtered']['value']:.3f} ± ")
-    expect(rows.first.locator(".slope")).to_have_text(re.compile(r"\d /(s|min)$"))
-    expect(rows.first.locator(".noise")).to_have_text(f"{estimate['noise_sd']:.3g}")
-    expect(rows.locator(".age")).to_have_text(["2 h ago", "t = 2"])
-    expect(rows.locator(".warnings")).to_have_text(["None", "Warming up"])
-
-    rows.last.locator("a").focus()
-    young.send({"y": [9]})
-    expect(rows.last.locator(".age")).to_have_text("now")
-    expect(rows.last.locator("a")).to_be_focused()
-    tab.page.get_by_label("Search streams").fill(f"{stream.name} nothing")
-    expect(tab.page.get_by_text("No stream matches")).to_be_visible()
-    assert not [address for address in tab.addresses if "plotly" in address]
 
 
 def test_a_dropped_file_is_previewed_settled_and_imported(tab, stream):

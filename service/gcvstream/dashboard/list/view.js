@@ -1,45 +1,64 @@
-// The list of streams, with its search.
+// The list of streams. The server searches, filters, sorts and counts them all, and this shows a page of that.
 
 import { get } from "../service/api.js";
 import { paced } from "../service/pacing.js";
-import { button, h, icon, setText } from "../shell/dom.js";
+import { button, h, iconButton, setText } from "../shell/dom.js";
 import { counted } from "../shell/format.js";
 import { amend } from "../shell/route.js";
 import { showStatus } from "../shell/status.js";
-import { streamTable } from "./table.js";
+import { choiceIn, filterControls, queryOf, viewOf } from "./filters.js";
+import { newStream } from "./new-stream.js";
+import { streamSelection } from "./selection.js";
+import { RECENT_SAMPLES, streamTable } from "./table.js";
 import { welcome } from "./welcome.js";
 
 const POLL_MS = 2000;
-const TIMEOUT_MS = 10_000;
-const PAGE = 100;
-// The server finds names by their start only. So many names are read to find text elsewhere in them.
-const SCANNED = 1000;
+const TIMEOUT_MS = 30_000;
+const PAGE = 50;
+const LONGEST_PAGE = 1000;
 
 export function listView(view, signal) {
-  let wanted = PAGE;
-  const table = streamTable();
-  const greeting = welcome();
-  const tally = h("span", { class: "tally" });
-  const remark = h("p", { class: "remark" });
-  const search = h("input", { type: "search", placeholder: "Search streams", "aria-label": "Search streams" });
-  const searchBox = h("div", { class: "search" }, icon("search"), search, h("kbd", { "aria-hidden": "true" }, "/"));
-  const more = button("Show more", () => {
-    wanted += PAGE;
-    refresh.now();
+  let choice = choiceIn(view);
+  // The choice that the rows answer, which is an earlier one while a request is under way.
+  let answered = null;
+
+  const filters = filterControls(change);
+  const selection = streamSelection({
+    allMatching: () => namesOf(choice, signal),
+    changed: () => table.showSelection(),
+    deleted: () => {
+      title.focus({ preventScroll: true });
+      change(choice);
+    },
   });
+  const table = streamTable(selection, (sort) => change({ sort }));
+  const pages = pager((step) => change({ page: Math.max(1, choice.page + step) }));
+  const greeting = welcome();
+  const title = h("h1", { tabindex: -1 }, "Streams");
+  const tally = h("span", { class: "tally" });
+  const failure = h("p", { class: "remark", role: "alert" });
+  const showAll = button("Show all streams", () => {
+    filters.search.focus();
+    change(choiceIn({ sort: choice.sort }));
+  });
+  const nothing = h("div", { class: "nothing" }, h("p", {}, "No stream matches."), showAll);
+  const hint = h("small", { class: "hint" }, "Tick streams to compare or delete them.");
+  const tools = h("div", { class: "list-tools" }, selection.element, hint, pages.element);
+  const card = h("div", { class: "card fleet" }, tools, table.element, nothing);
 
   const refresh = paced(
     async () => {
-      const text = search.value.trim();
+      const asked = choice;
+      const page = { offset: (asked.page - 1) * PAGE, limit: PAGE, count: true, recent: RECENT_SAMPLES };
       try {
-        const found = await (text ? matching(text, wanted, signal) : firstStreams("", wanted, signal));
+        const found = await get("v1/streams", { ...queryOf(asked), ...page }, { signal, timeout: TIMEOUT_MS });
         showStatus("connected");
-        if (text === search.value.trim()) show(found, text);
+        if (asked === choice) show(found);
       } catch (error) {
         if (!error.detail) throw error;
         if (signal.aborted) return false;
         showStatus("offline");
-        setText(remark, error.message);
+        setText(failure, error.message);
       }
       return true;
     },
@@ -47,83 +66,88 @@ export function listView(view, signal) {
     signal,
   );
 
-  function show({ streams, hasMore, partial }, text) {
-    const none = !streams.length;
-    table.show(streams);
-    table.element.hidden = none;
+  function show({ streams, count, total }) {
+    const lastPage = Math.max(1, Math.ceil(count / PAGE));
+    if (choice.page > lastPage) return change({ page: lastPage });
+    table.show(streams, choice.sort, choice !== answered);
+    if (answered && choice.page !== answered.page) scrollTo(0, 0);
+    answered = choice;
+    pages.show(choice.page, count);
+    selection.offer(count);
     greeting.refresh();
-    greeting.element.hidden = !none || text !== "";
-    searchBox.hidden = !greeting.element.hidden;
-    more.hidden = !hasMore;
-    setText(tally, none ? "" : `${counted(streams.length)}${hasMore ? "+" : ""}`);
-    const remarks = [
-      none && text && `No stream matches “${text}”.`,
-      partial && `Beyond the first ${counted(SCANNED, "stream")}, a search matches only the start of a name.`,
-    ];
-    setText(remark, remarks.filter(Boolean).join(" "));
+    card.hidden = filters.element.hidden = !total;
+    greeting.element.hidden = total > 0;
+    table.element.hidden = !count;
+    nothing.hidden = count > 0;
+    setText(tally, total ? `${count < total ? `${counted(count)} of ` : ""}${counted(total)}` : "");
+    setText(failure, "");
   }
 
-  function navigate({ q = "" }) {
-    search.value = q;
+  function change(parts) {
+    choose({ ...choice, page: 1, ...parts });
+    amend(null, viewOf(choice));
+  }
+
+  function choose(next) {
+    choice = next;
+    filters.show(choice);
     refresh.now();
   }
 
-  search.addEventListener("input", () => {
-    wanted = PAGE;
-    amend(null, { q: search.value });
-    refresh.now();
-  });
+  /** The arrows lead from the search box to the names and back, and Enter in the box opens the first. */
+  function useKey(event) {
+    const [{ key, target }, first] = [event, table.firstLink()];
+    if (key === "/" && !target.closest("input:not([type=checkbox]), select, dialog")) {
+      filters.search.select();
+      filters.search.focus();
+    } else if (key === "ArrowDown" && target === filters.search) first?.focus();
+    else if (key === "ArrowUp" && target === first && !event.defaultPrevented) filters.search.focus();
+    else if (key === "Enter" && target === filters.search && choice === answered) first?.click();
+    else return;
+    event.preventDefault();
+  }
 
-  const element = h(
-    "div",
-    { class: "list-view", onkeydown: (event) => moveFocus(event, [search, ...table.links()]) },
-    h("div", { class: "heading" }, h("h1", { tabindex: -1 }, "Streams"), tally, searchBox),
-    table.element,
-    greeting.element,
-    remark,
-    more,
-  );
-  addEventListener("keydown", (event) => focusOnSlash(event, search), { signal });
-  table.element.hidden = greeting.element.hidden = more.hidden = true;
+  const create = button("New stream", () => newStream(() => change(choice)), { icon: "plus", class: "primary" });
+  const heading = h("div", { class: "heading" }, title, tally, filters.element, create);
+  addEventListener("keydown", useKey, { signal });
+  card.hidden = greeting.element.hidden = true;
   showStatus("connecting");
-  navigate(view);
-  return { element, navigate };
+  choose(choice);
+  return {
+    element: h("div", { class: "list-view" }, heading, failure, card, greeting.element),
+    navigate: (next) => choose(choiceIn(next)),
+  };
 }
 
-function focusOnSlash(event, search) {
-  if (event.key !== "/" || event.target.closest("input, dialog")) return;
-  event.preventDefault();
-  search.select();
-  search.focus();
+/** `turn(step)` goes a page on or back. */
+function pager(turn) {
+  const place = h("span");
+  // A button that is really disabled would drop the focus on reaching the last page.
+  const turner = (side, label, step) => {
+    const element = iconButton(side, label, () => element.getAttribute("aria-disabled") === "true" || turn(step));
+    return element;
+  };
+  const [back, on] = [turner("left", "Previous page", -1), turner("right", "Next page", 1)];
+  const element = h("nav", { class: "pager", "aria-label": "Pages" }, place, back, on);
+
+  function show(page, count) {
+    element.hidden = count <= PAGE;
+    setText(place, `${counted((page - 1) * PAGE + 1)}–${counted(Math.min(page * PAGE, count))} of ${counted(count)}`);
+    back.setAttribute("aria-disabled", page === 1);
+    on.setAttribute("aria-disabled", page * PAGE >= count);
+  }
+
+  return { element, show };
 }
 
-/** The arrows walk from the search box down the names, and Enter in the box opens the first. */
-function moveFocus(event, stops) {
-  const position = stops.indexOf(event.target);
-  const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-  if (event.key === "Enter" && position === 0) stops[1]?.click();
-  if (!step || position < 0) return;
-  event.preventDefault();
-  stops[position + step]?.focus();
-}
-
-async function firstStreams(prefix, count, signal) {
-  const streams = [];
-  let cursor = "";
-  while (cursor !== null && streams.length < count) {
-    const limit = Math.min(count - streams.length, SCANNED);
-    const page = await get("v1/streams", { prefix, cursor, limit }, { signal, timeout: TIMEOUT_MS });
-    streams.push(...page.streams);
+/** On all pages. They are read by name, since that order holds still meanwhile. */
+async function namesOf(choice, signal) {
+  const names = [];
+  for (let cursor = ""; cursor !== null; ) {
+    const query = { ...queryOf(choice), sort: "name", cursor, limit: LONGEST_PAGE };
+    const page = await get("v1/streams", query, { signal });
+    names.push(...page.streams.map(({ stream }) => stream));
     cursor = page.cursor;
   }
-  return { streams, hasMore: cursor !== null };
-}
-
-async function matching(text, count, signal) {
-  const words = text.toLowerCase().split(/\s+/);
-  const scanned = await firstStreams("", SCANNED, signal);
-  const beyond = scanned.hasMore ? await firstStreams(text, count, signal) : { streams: [], hasMore: false };
-  const within = scanned.streams.filter(({ stream }) => words.every((word) => stream.toLowerCase().includes(word)));
-  const found = [...new Map([...within, ...beyond.streams].map((each) => [each.stream, each])).values()];
-  return { streams: found.slice(0, count), hasMore: found.length > count || beyond.hasMore, partial: scanned.hasMore };
+  return names;
 }

@@ -6,7 +6,7 @@ import { button, h, whileBusy } from "./dom.js";
  * `submit` may throw a problem, which is shown in the form, or return false to stay open.
  * `done` resolves to whether the form was submitted. A `required` form cannot be dismissed.
  */
-export function openForm({ title, body, verb, submit = () => {}, aside, danger, required, wide }) {
+export function openForm({ title, body, verb, dismiss = "Cancel", submit = () => {}, aside, danger, required, wide }) {
   const failure = h("p", { class: "failure", role: "alert" });
   const accept = h("button", { class: danger ? "primary danger" : "primary" }, verb);
   let submitted = false;
@@ -28,7 +28,7 @@ export function openForm({ title, body, verb, submit = () => {}, aside, danger, 
     h("h2", {}, title),
     h("div", { class: "body" }, body),
     failure,
-    h("footer", {}, aside, !required && button("Cancel", () => dialog.close()), accept),
+    h("footer", {}, aside, !required && button(dismiss, () => dialog.close()), accept),
   );
   form.addEventListener("submit", (event) => {
     event.preventDefault();
