@@ -6,7 +6,7 @@ import { COMPARISON, go } from "../shell/route.js";
 import { reporting } from "../shell/status.js";
 import { deleteStreams } from "./deleting.js";
 
-const MOST_COMPARED = 8;
+const MOST_COMPARED = 12;
 
 // They outlast the view, so that one can compare some streams, come back, and add another.
 const ticked = new Set();
@@ -53,9 +53,9 @@ export function streamSelection({ allMatching, changed, deleted }) {
     compare.title = compare.disabled ? `Select 2 to ${MOST_COMPARED} streams to see them on one time axis` : "";
   }
 
-  /** The list now has so many streams on all its pages. */
-  function offer(count) {
-    hasAll &&= count === matching;
+  /** The list now has so many streams on all its pages. `asked` says that the user has changed what is listed. */
+  function offer(count, asked) {
+    hasAll &&= count === matching && !asked;
     matching = count;
     show();
   }

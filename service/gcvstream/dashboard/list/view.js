@@ -36,7 +36,7 @@ export function listView(view, signal) {
   const greeting = welcome();
   const title = h("h1", { tabindex: -1 }, "Streams");
   const tally = h("span", { class: "tally" });
-  const failure = h("p", { class: "remark", role: "alert" });
+  const failure = h("p", { class: "remark" });
   const showAll = button("Show all streams", () => {
     filters.search.focus();
     change(choiceIn({ sort: choice.sort }));
@@ -70,10 +70,10 @@ export function listView(view, signal) {
     const lastPage = Math.max(1, Math.ceil(count / PAGE));
     if (choice.page > lastPage) return change({ page: lastPage });
     table.show(streams, choice.sort, choice !== answered);
+    selection.offer(count, choice !== answered);
     if (answered && choice.page !== answered.page) scrollTo(0, 0);
     answered = choice;
     pages.show(choice.page, count);
-    selection.offer(count);
     greeting.refresh();
     card.hidden = filters.element.hidden = !total;
     greeting.element.hidden = total > 0;
