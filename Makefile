@@ -10,7 +10,7 @@ BENCHMARKS := costs library processors start_up models service fan_in scaling hi
 # Without its bytecode on disk, each start of a server takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint lint-scripts format programs kernels bench faults lowest
+.PHONY: run test lint lint-scripts format programs docs kernels bench faults lowest
 
 test lint lint-scripts format lowest: export PATH := $(CURDIR)/.venv/programs/bin:$(PATH)
 
@@ -45,6 +45,10 @@ programs: $(BIN)/uv
 kernels: .venv/.service
 	$(BIN)/gcvstream compile
 
+docs: .venv/.docs
+	$(BIN)/python -m docs.reference
+	$(BIN)/mkdocs build
+
 bench: .venv/.development kernels
 	for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
@@ -78,6 +82,10 @@ $(BIN)/uv:
 
 .venv/.development: .venv/.service clients/python/pyproject.toml
 	$(INSTALL) --editable . --editable clients/python --group dev
+	touch $@
+
+.venv/.docs: pyproject.toml $(BIN)/uv
+	$(INSTALL) --group docs
 	touch $@
 
 %/node_modules: %/package-lock.json

@@ -64,13 +64,13 @@ class Definition(Spec):
     model: AnyModel = Spline()
     """What the signal is taken to be: a `Spline`, a `StateSpace` model or a `FIR` model."""
     gamma: Grid | None = None
-    """The values of γ to choose among. By default they come from the data, whatever its units."""
+    """The values of γ to choose among: a list, or `{"min", "max", "count"}`. By default they come from the data."""
     bandwidth: Grid | None = None
     """For splines, in place of `gamma`: the same grid, as spans of time."""
     dt: Positive | None = None
     """A sample without `t` comes this long after the one before."""
     time: TimeKind | None = None
-    """Whether times are dates (Unix seconds) or plain numbers. By default the first write settles it."""
+    """Whether times are Unix seconds ("date") or plain numbers ("number"). By default the first write settles it."""
     max_gap: Positive | None = None
     """Refuse a sample further than this after the newest."""
     lag: Annotated[Whole, Field(ge=0, le=1024)] = 16
@@ -80,11 +80,11 @@ class Definition(Spec):
     steady_state: Flag = False
     """Freeze each filter's gains once they converge. Needs equal spacing and no missing value."""
     criterion: Criterion = "gcv"
-    """What the best γ minimises: the GCV score, or the restricted likelihood."""
+    """What the best γ minimises: the GCV score ("gcv"), or the restricted likelihood ("ml")."""
     window: Annotated[Whole, Field(ge=8, le=1_000_000_000)] | None = None
     """Score on recent values only: between this many and twice as many."""
     late: Literal["refuse", "drop"] = "refuse"
-    """What happens to a sample too old to be put in its place."""
+    """What to do with a sample too old to be put in its place: "refuse" its write, or "drop" it."""
     noise: Noise = "white"
     """For splines: "ar1" is correlated noise, whose `rho` is tuned with γ, always by the restricted likelihood."""
     outliers: Annotated[Number, Field(ge=2)] | None = None

@@ -49,11 +49,14 @@ class Selection(TypedDict, total=False):
 
 
 class Filters(TypedDict, total=False):
-    """Only the streams whose names hold each word of `search`, that are `warned`, or are `silent_for` so long."""
+    """Which streams to list."""
 
     search: str | None
+    """Only streams whose names hold each of these words, in upper or lower case."""
     warned: bool | None
+    """Only streams that have a warning, other than `warming_up`."""
     silent_for: Length | None
+    """Only streams whose newest sample is at least this old: seconds, a timedelta, or text such as "10m"."""
 
 
 class ServerPlans:
@@ -70,11 +73,15 @@ class ServerPlans:
         recent: int | None = None,
         **filters: Unpack[Filters],
     ) -> Plan[list[Estimate]]:
-        """The estimate of every stream whose name starts with `prefix`, and that passes the filters.
+        """The estimate of every stream, or of those that you choose.
 
-        They are sorted by name, or by `sort`: "value", "slope", "noise_sd", "surprise", "seq", "warnings" or "age".
-        A "-" in front puts the largest first. `limit` keeps only so many, after the first `offset`. `recent` adds that
-        many of its newest samples to each.
+        Args:
+            prefix: Only streams whose names start with this.
+            sort: "name" (the default), "value", "slope", "noise_sd", "surprise", "seq", "warnings" or "age". A "-" in
+                front puts the largest first.
+            limit: The most streams to give.
+            offset: Pass over this many first.
+            recent: Add this many of its newest samples to each estimate, as `recent`.
         """
         found: dict[str, Estimate] = {}
         query = {"prefix": prefix, "sort": sort, "offset": offset, "recent": recent, "cursor": "", **filters}
@@ -87,7 +94,11 @@ class ServerPlans:
         return list(found.values())
 
     def count_streams(self, prefix: str = "", **filters: Unpack[Filters]) -> Plan[int]:
-        """How many streams have a name that starts with `prefix`, and pass the filters."""
+        """How many streams there are, or how many of those that you choose.
+
+        Args:
+            prefix: Only streams whose names start with this.
+        """
         query = {"prefix": prefix, "limit": 1, "count": True, **filters}
         return int((yield from self.service.call("GET", "streams", query))["count"])
 
