@@ -27,6 +27,7 @@ def test_a_broker_that_is_away_shows_and_is_tried_until_it_is_back(tmp_path, red
         with broker, Device(broker) as device:
             await_subscription(server)
             assert "connected to the broker" in server.output
+            assert f"Numbers on the MQTT topics {home}/# become streams" in server.output
             device.send(f"{home}/level", 1)
             await_samples(Stream(server, name), 1)
         wait_until(lambda: not metric(server, "connected"), "the loss to show")

@@ -104,8 +104,9 @@ def _announce(settings: Settings, port: int) -> None:
     if not settings.redis:
         data = f"in {settings.data_dir} by {recorded_release(settings.data_dir)}"
     header = ' -H "Authorization: Bearer $GCVSTREAM_TOKEN"' if settings.has_token else ""
+    topics = f"Numbers on the MQTT topics {', '.join(settings.mqtt_topic)} become streams.\n" if settings.mqtt else ""
     print(
-        f"gcvstream is listening on {url} (the dashboard; the API is at /docs)\n"
+        f"gcvstream is listening on {url} (the dashboard; the API is at /docs)\n{topics}"
         f"Streams are kept {data}. Try:\n\n"
         f"  curl{header} {url}/v1/streams/first/samples -d '{{\"y\": [1.1, 1.9, 3.2, 3.9, 5.1, 5.8, 7.2, 7.9]}}'\n",
         flush=True,
