@@ -12,6 +12,8 @@ import pytest
 from playwright.sync_api import expect
 
 from gcvstream.mqtt.topics import Names
+from gcvstream.store.codec import FORMAT
+from gcvstream.store.keys import keys_of
 from tests.dashboard.browsing import noisy_sine
 from tests.support.stream import Stream, ok
 
@@ -53,23 +55,24 @@ def test_rows_show_each_stream_and_stay_fresh_without_loading_plotly(new_tab, st
     dated.define({"time": "date"})
     samples = noisy_sine(300)
     estimate = dated.send({"t": time.time() - 7500 + samples["t"], "y": samples["y"]})
-    young.send({"y": [7e9, 8e9]})
-    tab.visit(stream.server, f"?q={stream.name}")
+    young.send({"y": [-7e9, -8e9]})
+    tab.visit(stream.server, f"?q={stream.name}&sort=-value")
     rows = tab.page.locator("tbody tr")
     expect(links(tab)).to_have_text([dated.name, young.name])
     expect(rows.first.locator(".value")).to_contain_text(f"{estimate['filtered']['value']:.3f} ± ")
     expect(rows.first.locator(".slope")).to_have_text(re.compile(r"\d /(s|min)$"))
     expect(rows.first.locator(".noise")).to_have_text(f"{estimate['noise_sd']:.3g}")
     expect(rows.first.locator(".surprise")).to_contain_text(f"{abs(estimate['surprise']):.1f}σ")
-    expect(rows.last.locator(".value")).to_have_text(re.compile(r"^8(\.0+)? G"))
+    expect(rows.last.locator(".value")).to_have_text(re.compile("^\N{MINUS SIGN}8[.0]* G"))
     expect(rows.locator(".age")).to_have_text(["2 h ago", re.compile(r"now|\d s ago")])
     expect(rows.locator(".warnings")).to_have_text(["", "Warming up"])
     assert rows.first.locator(".line").get_attribute("d").count("L") == 59
 
     links(tab).last.focus()
-    young.send({"y": [None, 7.5e9, 9e9]})
-    expect(rows.last.locator(".line")).to_have_attribute("d", "M0.0 100.0h0L25.0 50.0M75.0 75.0h0L100.0 0.0")
-    expect(links(tab).last).to_be_focused()
+    young.send({"y": [None, 2e9, 12e9]})
+    expect(links(tab)).to_have_text([young.name, dated.name])
+    expect(rows.first.locator(".line")).to_have_attribute("d", "M0.0 95.0h0L25.0 100.0M75.0 50.0h0L100.0 0.0")
+    expect(links(tab).first).to_be_focused()
     tab.page.get_by_label("Search streams").fill(f"{stream.name} nothing")
     expect(tab.page.get_by_text("No stream matches")).to_be_visible()
     assert not [address for address in tab.addresses if re.search("plotly|/v1/streams/", address)]
@@ -82,7 +85,7 @@ def test_a_fleet_is_counted_paged_sorted_and_filtered_as_a_whole(tab, server, fl
     expect(links(tab)).to_have_text(names[:50])
     heights = tab.page.locator("tbody tr").evaluate_all("(rows) => rows.map((row) => row.offsetHeight)")
     assert max(heights) <= 32
-    is_cut = "(tag) => tag.scrollWidth > tag.clientWidth"
+    is_cut = "(tag) => tag.offsetWidth > tag.parentElement.offsetWidth"
     cut = [links(tab).first.get_by_text(tag).evaluate(is_cut) for tag in (",device=", ",host=", ":used")]
     assert cut == [True, False, False]
 
@@ -145,6 +148,25 @@ def test_only_the_confirmed_streams_are_deleted_on_whatever_page(tab, server):
     expect(links(tab)).to_have_text([names[2], f"{word}~late"])
     expect(tab.button("Delete")).to_be_hidden()
     assert listed(server, word) == [names[2], f"{word}~late"]
+
+
+def test_a_refused_deletion_says_why_and_leaves_that_stream_selected(tab, server, redis_server):
+    word = uuid.uuid4().hex
+    names = send_fleet(server, word, 3)
+    tab.tolerated.append("409")
+    tab.visit(server, f"?q={word}")
+    expect(links(tab)).to_have_text(names)
+    tab.page.get_by_label("Select the streams on this page").check()
+    redis_server.client.hset(head := keys_of(names[1]).head, "format", FORMAT + 1)
+    tab.button("Delete").click()
+    tab.button("Delete 3 streams").click()
+    expect(tab.page.locator("dialog .failure")).to_contain_text("upgrade gcvstream")
+    redis_server.client.hset(head, "format", FORMAT)
+    tab.button("Cancel").click()
+    expect(tab.page.locator(".toast")).to_contain_text("Deleted 2 of 3 streams.")
+    expect(tab.page.get_by_text("1 selected")).to_be_visible()
+    assert listed(server, word) == [names[1]]
+    tab.button("Clear the selection").click()
 
 
 def create(tab, name):

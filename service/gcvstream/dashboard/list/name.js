@@ -7,6 +7,13 @@ const SERIES = /^([^,]+)((?:,[^,:=]+=[^,:]*)+)(:[^:]+)?$/u;
 // Any other name keeps its end, where files and topics have their column or field.
 const START_AND_END = /^(.*?)(.{0,16})$/u;
 
+// A measurement or a field up to this long is never cut.
+const SHORT = 14;
+
+function word(text) {
+  return [text.length > SHORT ? "long" : "whole", text];
+}
+
 function partsOf(name) {
   const [, measurement, tags, field] = name.match(SERIES) ?? [];
   return measurement && { measurement, tags: tags.match(/,[^,]+/g), field };
@@ -14,7 +21,9 @@ function partsOf(name) {
 
 /** A function that writes a name into `element`, given the names that are listed with it. */
 export function nameWriter(element, name) {
-  const write = refiller(element, (pieces) => pieces.map(([kind, text]) => h("span", { class: kind }, text)));
+  const write = refiller(element, (pieces) =>
+    pieces.map(([kind, text]) => h("span", { class: kind }, h("bdi", { dir: "ltr" }, text))),
+  );
   return (listed) => write(piecesOf(name, listed));
 }
 
@@ -25,13 +34,13 @@ function piecesOf(name, listed) {
     return name
       .match(START_AND_END)
       .slice(1)
-      .map((text, k) => [k ? "end" : "start", text]);
+      .map((text, k) => [k ? "whole" : "long", text]);
   const kin = listed.filter((other) => other.startsWith(`${own.measurement},`)).map(partsOf);
-  const pieces = [["start", own.measurement]];
+  const pieces = [word(own.measurement)];
   for (const tag of own.tags) {
     const kind = kin.every((other) => other?.tags.includes(tag)) ? "shared" : "tag";
     if (kind === "shared" && pieces.at(-1)[0] === kind) pieces.at(-1)[1] += tag;
     else pieces.push([kind, tag]);
   }
-  return [...pieces, ["field", own.field]];
+  return [...pieces, word(own.field ?? "")];
 }

@@ -25,7 +25,12 @@ export function listView(view, signal) {
   const filters = filterControls(change);
   const selection = streamSelection({
     allMatching: () => namesOf(choice, signal),
-    changed: () => table.showSelection(),
+    changed: () => {
+      table.showSelection();
+      // Its buttons have gone from under the focus.
+      if (selection.element.hidden && selection.element.matches(":focus-within"))
+        table.firstLink()?.focus({ preventScroll: true });
+    },
     deleted: () => {
       title.focus({ preventScroll: true });
       change(choice);

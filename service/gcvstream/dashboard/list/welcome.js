@@ -21,6 +21,7 @@ export function welcome() {
       h("strong", {}, "Or drop a file here, or choose one"),
       h("small", {}, "CSV, TSV, JSON or xlsx. You see its columns before anything is stored."),
     ),
+    h("p", {}, "Whatever Telegraf, Prometheus or an MQTT broker passes to this server appears here by itself."),
     h("p", {}, "To look around first, start the server with ", h("code", {}, "gcvstream serve --demo"), "."),
   );
   return { element, refresh: () => setText(code, command()) };
