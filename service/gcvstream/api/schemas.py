@@ -114,6 +114,7 @@ class _Series(_Columns):
 
 
 class SeriesColumns(_Series):
+    count: int
     retained_from: Number
     warnings: list[Notice]
 

@@ -85,7 +85,8 @@ async def get_smoothed(request: Request) -> Response:
     streams, name, query = streams_of(request), name_of(request), query_of(request, SmoothedQuery)
     selection = await query.selection(streams, name, query.last)
     read = await streams.series.smoothed(name, selection, query.max_points, query.gamma, query.step, query.auto)
-    return _reply(name, read.head, read.table.columns(), query.format, read.retention, **_tuning(read.table))
+    about = {**_tuning(read.table), "count": read.count}
+    return _reply(name, read.head, read.table.columns(), query.format, read.retention, **about)
 
 
 @_table_route("/forecast", ForecastQuery, ForecastColumns)

@@ -45,6 +45,8 @@ class Read(Generic[Table]):
     head: Head
     table: Table
     retention: Retention
+    count: int
+    """Of the samples that were selected, before any thinning."""
 
 
 def series_numbers(definition: Definition, rows: int, max_points: int | None) -> int:
@@ -70,7 +72,7 @@ class SeriesReader:
             retention = Retention.of(await self._reader.retained_from(name, head), selection, len(found))
             kept = await compute(LOADING_A_SAMPLE * len(found), lambda: found[thin(found.y, max_points)])
             claim_table(0, sum(column.size for column in kept.columns().values()))
-            return Read(head, kept, retention)
+            return Read(head, kept, retention, len(found))
 
         return await self._replay.consistently(name, read)
 
@@ -79,6 +81,7 @@ class SeriesReader:
             span = await (await self._reader.onward(name, head, selection)).through(selection.end, 0)
             definition, rows = span.end.definition, selection.rows(span.samples.t)
             retention = Retention.of(await self._reader.retained_from(name, head), selection, len(rows))
+            count = len(rows)
             most = min(filter(None, [max_points, definition.model.history_points]), default=None)
             rows = rows[thin(span.samples.y[rows], most)]
             costs, samples = Costs.of(definition, span.samples.t), int(rows.max(initial=-1)) + 1
@@ -86,7 +89,7 @@ class SeriesReader:
             seconds = costs.history(len(rows), samples)
             claim_table(seconds, _COLUMNS * len(rows))
             piece = math.ceil(_PIECE_SECONDS / costs.advance)
-            return Read(head, await compute(seconds, partial(span.history, rows, piece)), retention)
+            return Read(head, await compute(seconds, partial(span.history, rows, piece)), retention, count)
 
         return await self._replay.consistently(name, read)
 
@@ -112,7 +115,7 @@ class SeriesReader:
             else:
                 onward, spent = await self._replayed(name, head, with_auto(definition_of(head), auto))
             series, selected = await _Smoothing(onward, self._limits, selection, max_points, gamma, spent).series(step)
-            return Read(head, series, Retention.of(oldest, selection, selected))
+            return Read(head, series, Retention.of(oldest, selection, selected), selected)
 
         return await self._replay.consistently(name, read)
 

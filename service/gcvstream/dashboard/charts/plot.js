@@ -15,8 +15,12 @@ const COLOURS = [
   "forecast",
   "preview",
   "bad",
+  ...Array.from({ length: 12 }, (_, k) => `series-${k + 1}`),
 ];
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisDragHandles: false };
+
+// A picture is as wide on a phone as on a laptop, and has room above for a legend and below for a footnote.
+const PICTURE = { width: 1200, leastHeight: 520, above: 44, below: 30, scale: 2 };
 
 let loading = null;
 
@@ -34,9 +38,9 @@ export function loadPlotly() {
   return loading;
 }
 
-/** Plotly reads its labels as a kind of HTML. A user's words must pass through here. */
+/** Plotly reads its labels as a kind of HTML, and fills in %{…}. A user's words must pass through here. */
 export function asText(words) {
-  return words.replace(/[&<>]/g, (mark) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[mark]);
+  return words.replace(/[&<>%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
 export function faded(colour, opacity) {
@@ -76,9 +80,40 @@ export function axisTitle(text) {
   return { text, standoff: 8, font: { size: 11 } };
 }
 
+function commonLayout(ink) {
+  return {
+    font: { family: ink.font, size: 11, color: ink.muted },
+    hoverlabel: { bgcolor: ink.surface, bordercolor: ink.line, font: { family: ink.font, size: 12, color: ink.text } },
+    paper_bgcolor: faded(ink.surface, 0),
+    plot_bgcolor: faded(ink.surface, 0),
+    showlegend: false,
+    dragmode: false,
+  };
+}
+
+/** A PNG that stands by itself: opaque, with the legend and the figure's `footnote`, which the page has around it. */
+async function pictureOf(figure, shownHeight) {
+  const { width, leastHeight, above, below, scale } = PICTURE;
+  const [ink, height] = [palette(), Math.max(shownHeight, leastHeight)];
+  const { data, layout, footnote } = figure(ink, width, height);
+  const { l, r, t, b } = layout.margin;
+  const whole = {
+    ...commonLayout(ink),
+    ...layout,
+    paper_bgcolor: ink.surface,
+    margin: { l: l + 12, r: r + 12, t: t + above, b: b + below },
+    xaxis: { ...layout.xaxis, title: axisTitle(footnote) },
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1 + t / height, yanchor: "bottom", traceorder: "normal" },
+  };
+  const size = { width, height: height + above + below, scale };
+  const text = await window.Plotly.toImage({ data, layout: whole }, { format: "png", imageDataOnly: true, ...size });
+  return new Blob([Uint8Array.from(atob(text), (byte) => byte.charCodeAt(0))], { type: "image/png" });
+}
+
 /**
- * `draw(figure)` takes a function from the palette and the width to `{data, layout}`, and calls it again when
- * either changes. `events` are plotly's, by name. `loadPlotly` must have finished before the first `draw`.
+ * `draw(figure)` takes a function from the palette, the width and the height to `{data, layout}`, and calls it again
+ * when one of them changes. `events` are plotly's, by name. `loadPlotly` must have finished before the first `draw`.
  */
 export function plot(kind, label, signal, events = {}) {
   const element = h("div", { class: `plot ${kind}`, role: "img", "aria-label": label });
@@ -89,24 +124,10 @@ export function plot(kind, label, signal, events = {}) {
   function render() {
     owed = held;
     if (!figure || held || signal.aborted || !element.clientWidth) return;
-    const ink = palette();
+    const [ink, width, height] = [palette(), element.clientWidth, element.clientHeight];
     const isFirst = !element.on;
-    const { data, layout } = figure(ink, element.clientWidth);
-    const common = {
-      width: element.clientWidth,
-      height: element.clientHeight,
-      font: { family: ink.font, size: 11, color: ink.muted },
-      hoverlabel: {
-        bgcolor: ink.surface,
-        bordercolor: ink.line,
-        font: { family: ink.font, size: 12, color: ink.text },
-      },
-      paper_bgcolor: faded(ink.surface, 0),
-      plot_bgcolor: faded(ink.surface, 0),
-      showlegend: false,
-      dragmode: false,
-    };
-    window.Plotly.react(element, data, { ...common, ...layout }, CONFIG);
+    const { data, layout } = figure(ink, width, height);
+    window.Plotly.react(element, data, { ...commonLayout(ink), width, height, ...layout }, CONFIG);
     if (isFirst) for (const [name, listener] of Object.entries(events)) element.on(name, listener);
   }
 
@@ -131,6 +152,7 @@ export function plot(kind, label, signal, events = {}) {
 
   return {
     element,
+    picture: () => figure && pictureOf(figure, element.clientHeight),
     draw(next) {
       figure = next;
       render();

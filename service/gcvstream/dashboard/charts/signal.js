@@ -1,16 +1,16 @@
 // The main figure: samples and curves, above the derivatives or states, all on one axis of time.
 
-import { rateUnit, significant } from "../shell/format.js";
-import { asText, axis, faded } from "./plot.js";
+import { perUnit, rateUnit, significant } from "../shell/format.js";
+import { levelTraces, selectingLayout } from "./marks.js";
+import { stackedFigure, withRoom } from "./panels.js";
+import { faded } from "./plot.js";
 import { timeScale } from "./scales.js";
 import { summaryRows, summaryTraces } from "./summaries.js";
 import { banded, line, rangeOf, SDS_IN_95_PERCENT, usualReach } from "./traces.js";
 
-const DERIVATIVES = [null, "Slope", "Second derivative", "Third derivative"];
-// Heights, against that of a lower panel.
+export const DERIVATIVES = ["Value", "Slope", "Second derivative", "Third derivative"];
+// Against that of a lower panel.
 const MAIN_HEIGHT = 2.6;
-const GAP = 0.34;
-const PIXELS_A_LETTER = 8;
 
 /** The lower panels that a model can have: each an entry of the state, scaled to its unit. */
 export function statePanels(estimate, { model }) {
@@ -27,51 +27,36 @@ export function statePanels(estimate, { model }) {
     });
 }
 
-/** `series` is what `loadSeries` gave. `layers` says which kinds of mark are switched on. */
-export function signalFigure({ series, history, panels, layers, level }, ink, width) {
-  const { estimate, definition, range } = series;
-  const time = timeScale(estimate);
-  const curves = placedCurves(series, layers, time);
-  const plots = [
-    mainPanel(series, layers.filtered && history, curves, { ...layers, level }, time, ink),
-    ...panels.map((panel) => statePanel(panel, curves, ink)),
-  ];
-  const titles = [
-    asText(shortened(estimate.stream, Math.floor(width / PIXELS_A_LETTER) - 12)),
-    ...panels.map(({ title, unit }) =>
-      unit ? `${title}, ${unit.replace("/", "per ").replace("per t", "per unit of t")}` : title,
-    ),
-  ];
+/** The `scene` is as for `signalPanels`, and may also have the `selection` that the user is making. */
+export function signalFigure(scene, ink, width, height) {
+  const { series, selection } = scene;
+  const { estimate } = series;
+  const panels = signalPanels(scene, ink);
+  const figure = stackedFigure({ panels, estimate, range: drawnRange(series, scene.layers) }, ink, width, height);
+  if (selection) Object.assign(figure.layout, selectingLayout(selection, timeScale(estimate), ink));
+  return figure;
+}
 
-  const layout = {
-    margin: { l: 52, r: 14, t: 22, b: estimate.time === "date" ? 40 : 28 },
-    // On a touch screen a drag must scroll the page, so the buttons do the zooming.
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    hovermode: "x unified",
-    hoversubplots: "axis",
-    annotations: [],
-    xaxis: axis(ink, {
-      ...time.axis,
-      anchor: `y${plots.length > 1 ? plots.length : ""}`,
-      range: drawnRange(range, curves.forecast, series.follows).map(time.place),
-      fixedrange: false,
-      showline: true,
-      nticks: Math.max(4, Math.floor(width / 100)),
-      tickangle: 0,
-      spikecolor: ink.muted,
-      spikethickness: -1,
-      spikedash: "dot",
-    }),
-  };
-  const data = plots.flatMap(({ traces, range: values }, k) => {
-    const id = k ? k + 1 : "";
-    const domain = domainOf(k, panels.length);
-    const zero = { zeroline: k > 0 && definition.model.kind === "spline", zerolinecolor: ink.line };
-    layout[`yaxis${id}`] = axis(ink, { domain, range: values, nticks: k ? 5 : 8, automargin: true, ...zero });
-    layout.annotations.push(caption(titles[k], domain[1], ink));
-    return traces.map((trace) => ({ ...trace, yaxis: `y${id}` }));
-  });
-  return { data, layout };
+/**
+ * The main panel, then one for each of `panels`. `series` is what `loadSeries` or `loadCurves` gave, and `layers` says
+ * which kinds of mark are switched on. A `label` names every curve, in place of what it is. `scales` may give a
+ * panel another range than its own.
+ */
+export function signalPanels({ series, history, panels, layers, label, scales = [] }, ink) {
+  const { estimate, definition } = series;
+  const curves = placedCurves(series, layers, timeScale(estimate));
+  const name = label ?? (definition.model.kind === "fir" ? "Fitted" : "Smoothed");
+  const main = mainPanel(series, layers.filtered && history, curves, layers, name, scales[0], ink);
+  return [
+    { ...main, title: estimate.stream, height: MAIN_HEIGHT, keyed: true },
+    ...panels.map((panel, k) => ({
+      ...statePanel(panel, curves, label ?? panel.title, ink),
+      ...(scales[k + 1] && { range: scales[k + 1] }),
+      title: panel.title,
+      unit: perUnit(panel.unit),
+      zero: definition.model.kind === "spline",
+    })),
+  ];
 }
 
 function placedCurves({ curve, preview, forecast }, layers, time) {
@@ -86,11 +71,8 @@ function continuing(curve, forecast) {
   return Object.fromEntries(names.map((name) => [name, [...curve[name].slice(-1), ...forecast[name]]]));
 }
 
-function drawnRange([from, to], forecast, follows) {
-  if (!follows) return [from, to];
-  const end = forecast?.t.at(-1) ?? to;
-  const margin = 0.005 * (end - from) || 1;
-  return [from - margin, end + margin];
+function drawnRange({ range, forecast, follows }, layers) {
+  return follows ? withRoom([range[0], (layers.forecast ? forecast?.t.at(-1) : null) ?? range[1]]) : range;
 }
 
 /** While another γ is previewed, the best curve stays as a thin line to compare it with. */
@@ -102,19 +84,18 @@ function curveTraces({ curve, preview, forecast }, name, ink) {
   ];
 }
 
-function mainPanel(series, history, curves, layers, time, ink) {
-  const { smoothed, overview, thinned, definition, forecast } = series;
+function mainPanel(series, history, curves, layers, name, scale, ink) {
+  const { smoothed, overview, tooMany, definition, forecast, crossing } = series;
+  const time = timeScale(series.estimate);
   const { wrap } = definition;
   const angles = mapCurves(curves, (curve) => ({ ...curve, wrap }));
   const kept = smoothed.y.map((y, row) => (smoothed.outlier?.[row] ? null : y));
-  const summaries = summaryRows(overview);
+  const summaries = summaryRows(tooMany ? { ...overview, retained_from: Infinity } : overview);
   const summed = summaries.flatMap(({ mean, low, high }) => (layers.samples ? [low, high] : mean));
-  const range = rangeOf(
-    [...summed, ...(layers.samples ? kept : []), ...valuesOf(curves), layers.level],
-    usualReach(curves.curve.sd) / 2,
-  );
+  const values = [...summed, ...(layers.samples ? kept : []), ...valuesOf(curves)];
+  const range = scale ?? rangeOf([...values, crossing?.level], usualReach(curves.curve.sd) / 2);
+  const isMostlyLeftOut = smoothed.count > 2 * smoothed.t.length;
   const x = smoothed.t.map(time.place);
-  const ends = [time.place(series.range[0]), curves.forecast?.x.at(-1) ?? time.place(series.range[1])];
   const filtered = history && {
     x: history.t.map(time.place),
     value: history.value,
@@ -123,16 +104,16 @@ function mainPanel(series, history, curves, layers, time, ink) {
   };
   const traces = [
     ...(summaries.length ? summaryTraces(summaries, time, ink) : []),
-    layers.samples && sampleTrace(x, kept, thinned && !wrap, ink),
+    layers.samples && sampleTrace(x, kept, isMostlyLeftOut && !wrap, ink),
     layers.samples && smoothed.outlier && outlierTrace(x, smoothed, range, ink),
     curves.curve.jump && jumpTrace(curves.curve, ink),
     filtered && line(filtered, "Filtered", faded(ink.filtered, 0.85), { width: 1 }),
     hasCycle(curves.curve) && trendTrace(angles, ink),
     ...(layers.forecast && forecast ? readingTraces(forecast, time, wrap, ink) : []),
-    layers.level !== null && levelTrace(layers.level, ends, ink),
-    ...curveTraces(angles, definition.model.kind === "fir" ? "Fitted" : "Smoothed", ink),
+    ...curveTraces(angles, name, ink),
+    ...(crossing ? levelTraces(crossing, drawnRange(series, layers), time, ink) : []),
   ];
-  return { traces: traces.filter(Boolean), range };
+  return { traces: traces.filter(Boolean), range, isEmpty: !values.length };
 }
 
 /** For other times than the curve's: whether one of its jumps lies between each and the one before. */
@@ -164,12 +145,7 @@ function readingTraces({ t, expected, expected_sd }, time, wrap, ink) {
   });
 }
 
-function levelTrace(level, x, ink) {
-  const style = { color: ink.bad, width: 1, dash: "6px,4px" };
-  return { name: "Level", type: "scatter", mode: "lines", x, y: [level, level], line: style, hoverinfo: "skip" };
-}
-
-function statePanel({ entry, title, factor }, curves, ink) {
+function statePanel({ entry, factor }, curves, name, ink) {
   const scaled = (states) => states.map((state) => (state[entry] === null ? null : state[entry] * factor));
   const own = mapCurves(curves, ({ x, jump, state, state_sd }) => ({
     x,
@@ -178,7 +154,7 @@ function statePanel({ entry, title, factor }, curves, ink) {
     sd: scaled(state_sd),
   }));
   const range = rangeOf(valuesOf(own), usualReach((own.preview ?? own.curve).sd));
-  return { traces: curveTraces(own, title, ink), range };
+  return { traces: curveTraces(own, name, ink), range, isEmpty: !own.curve.x.length };
 }
 
 function mapCurves(curves, change) {
@@ -216,6 +192,7 @@ function outlierTrace(x, { y, outlier }, [low, high], ink) {
     x: rows.map((row) => x[row]),
     y: rows.map((row) => Math.min(Math.max(y[row], low + inset), high - inset)),
     text: rows.map((row) => significant(y[row], 8)),
+    cliponaxis: false,
     marker: { color: ink.bad, size: 8, symbol: rows.map(symbol) },
     hovertemplate: "Outlier %{text}, left out<extra></extra>",
   };
@@ -233,20 +210,4 @@ function jumpTrace({ x, value, jump }, ink) {
     line: { color: ink.preview, width: 1.6, dash: "2px,3px" },
     hovertemplate: "Jump<extra></extra>",
   };
-}
-
-function domainOf(panel, lower) {
-  const total = MAIN_HEIGHT + lower * (1 + GAP);
-  const bottom = (lower - panel) * (1 + GAP);
-  return [bottom / total, Math.min(1, (bottom + (panel ? 1 : MAIN_HEIGHT)) / total)];
-}
-
-function caption(text, top, ink) {
-  const position = { xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "bottom" };
-  return { text, ...position, showarrow: false, font: { color: ink.text, size: 11, weight: 500 } };
-}
-
-function shortened(text, most) {
-  const letters = [...text];
-  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
 }

@@ -2,11 +2,12 @@
 
 import { sentence } from "../shell/format.js";
 import { queryString } from "../shell/route.js";
+import { inPageWords } from "../shell/wording.js";
 
 /** A refusal by the server, or (with status 0) the lack of any answer. */
 export class Problem extends Error {
   constructor({ status = 0, code, detail, count }) {
-    super(sentence(detail));
+    super(sentence(inPageWords(detail)));
     Object.assign(this, { status, code, detail, count });
   }
 

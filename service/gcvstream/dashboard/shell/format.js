@@ -91,6 +91,12 @@ export function rateUnit({ time, bandwidth }, order = 1) {
   return { name: `/${name}${order > 1 ? superscript(order) : ""}`, factor: size ** order };
 }
 
+/** A unit from `rateUnit` in words: "per minute". */
+export function perUnit(name) {
+  const words = { s: "second", min: "minute", h: "hour", d: "day", yr: "year", t: "unit of t" };
+  return name.replace(/\/([a-z]+)/, (_, unit) => `per ${words[unit]}`);
+}
+
 /** Unix seconds as the clock on the wall shows them, to the tenth of a millisecond: "2026-01-31 12:00:00.0000". */
 export function wallClock(seconds) {
   const tenths = Math.round(seconds * 1e4);
@@ -108,6 +114,11 @@ export function fromWallClock(text) {
 
 export function moment(t, dated) {
   return dated ? wallClock(t).slice(0, 19) : `t = ${significant(t, MOST_DIGITS)}`;
+}
+
+/** As `moment`, with any fraction of a second and every digit. */
+export function exactMoment(t, dated) {
+  return dated ? wallClock(t).replace(/\.?0+$/, "") : `t = ${significant(t, 15)}`;
 }
 
 export function sentence(text) {

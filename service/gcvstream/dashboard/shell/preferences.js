@@ -1,6 +1,6 @@
 // What this browser remembers: the theme and the time zone. A change of either fires "restyle" on the window.
 
-import { iconButton } from "./dom.js";
+import { button, iconButton, setText } from "./dom.js";
 
 /** A value kept in "localStorage" or "sessionStorage"; or just in memory, where the browser forbids those. */
 export function kept(storage, name) {
@@ -46,7 +46,18 @@ export function showsUtc() {
   return zone.get() === "utc";
 }
 
-export function switchZone() {
-  zone.set(showsUtc() ? null : "utc");
-  restyle();
+export function zoneName() {
+  return showsUtc() ? "UTC" : Intl.DateTimeFormat().resolvedOptions().timeZone;
+}
+
+/** Says in which zone dates are shown, and switches to the other. It starts hidden. */
+export function zoneButton(signal) {
+  const flip = () => {
+    zone.set(showsUtc() ? null : "utc");
+    restyle();
+  };
+  const label = () => (showsUtc() ? "UTC" : "Local time");
+  const element = button(label(), flip, { class: "link", title: "Switch between local time and UTC", hidden: true });
+  addEventListener("restyle", () => setText(element.firstChild, label()), { signal });
+  return element;
 }

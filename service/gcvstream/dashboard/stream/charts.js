@@ -5,22 +5,22 @@ import { loadPlotly, plot } from "../charts/plot.js";
 import { impulseResponse, responseFigure, stepResponse } from "../charts/response.js";
 import { paced } from "../service/pacing.js";
 import { card, h, notice, refiller, setText } from "../shell/dom.js";
+import { rangeIn } from "./range.js";
 import { scoreCard } from "./score-card.js";
-import { loadHistory, loadSeries, selectionOf } from "./series.js";
+import { loadHistory, loadSeries } from "./series.js";
 import { signalCard } from "./signal-card.js";
 
 const SERIES_REST_MS = 500;
 const HISTORY_REST_MS = 1000;
 
-/** `actions` are `choose(range)`, `preview(gamma)` and `apply(changes)`. */
+/** `actions` are `choose(range)`, `preview(gamma)`, `setLevel(level)` and `apply(changes)`. */
 export function streamCharts(actions, signal) {
   let stream = null;
   let view = {};
   let series = null;
   let history = null;
 
-  const range = () => (view.from === undefined || view.to === undefined ? null : [view.from, view.to]);
-  const main = signalCard({ ...actions, range }, signal);
+  const main = signalCard(actions, signal);
   const score = scoreCard(actions, signal);
   const responses = responseCards(signal);
   const past = plot("history", "The best γ over time", signal);
@@ -82,7 +82,7 @@ export function streamCharts(actions, signal) {
 
   function drawHistory() {
     const drawn = { ...series, history: ownHistory() };
-    pastCard.hidden = series.estimate.gamma === null;
+    pastCard.hidden = series.estimate.gamma === null || drawn.history?.t.length === 0;
     setText(pastUnit, series.estimate.bandwidth === null ? "" : "as bandwidth");
     if (drawn.history && !pastCard.hidden) past.draw((ink, width) => historyFigure(drawn, ink, width));
   }
@@ -100,6 +100,7 @@ export function streamCharts(actions, signal) {
 
   return {
     element,
+    picture: main.picture,
     show(next) {
       const pace = next.estimate.epoch === stream?.estimate.epoch ? "soon" : "now";
       stream = next;
@@ -108,7 +109,7 @@ export function streamCharts(actions, signal) {
       refreshHistory[pace]();
     },
     showView(next) {
-      const moved = JSON.stringify(selectionOf(next)) !== JSON.stringify(selectionOf(view));
+      const moved = JSON.stringify(rangeIn(next)) !== JSON.stringify(rangeIn(view));
       view = next;
       main.showView(view);
       score.showView(view);

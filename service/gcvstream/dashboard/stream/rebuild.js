@@ -5,6 +5,13 @@ import { confirmed } from "../shell/dialog.js";
 import { counted, rounded } from "../shell/format.js";
 import { reporting, toast } from "../shell/status.js";
 
+export const CHOSEN_BY_AUTO = ["gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers"];
+
+/** The changes that turn `auto` on or off. What it sees to goes back to the defaults. */
+export function autoChanges(auto) {
+  return { auto, ...(auto && Object.fromEntries(CHOSEN_BY_AUTO.map((name) => [name, null]))) };
+}
+
 /** `gamma` and `bandwidth` are two ways to give one grid, so setting either clears the other. */
 function withOneGrid(changes) {
   const cleared = changes.bandwidth ? { gamma: null } : changes.gamma ? { bandwidth: null } : {};

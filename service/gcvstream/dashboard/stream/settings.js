@@ -6,24 +6,19 @@ import { button, field, h, select } from "../shell/dom.js";
 import { counted, span } from "../shell/format.js";
 import { go } from "../shell/route.js";
 import { reporting, toast } from "../shell/status.js";
-import { rebuild, withFloor } from "./rebuild.js";
+import { autoChanges, CHOSEN_BY_AUTO, rebuild, withFloor } from "./rebuild.js";
 
 const SPLINES = { 1: "Linear spline", 2: "Cubic spline", 3: "Quintic spline", 4: "Septic spline" };
-
-// What `auto` sees to. Turning it on puts these back to their defaults.
-const CHOSEN_BY_AUTO = Object.fromEntries(
-  ["gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers"].map((name) => [name, null]),
-);
 
 // Each has `choices` (labels by value), or else is a number that may be left empty.
 const SETTINGS = [
   {
     ...choice("auto", "Auto", "Sees to noise, spikes and jumps by itself", true, [false, "Off"], [true, "On"]),
-    change: (auto) => (auto ? { auto, ...CHOSEN_BY_AUTO } : { auto }),
+    change: autoChanges,
   },
   {
     label: "Model",
-    hint: "Each step up adds a derivative",
+    hint: "Cubic has a slope; quintic, a second derivative too",
     forSplines: true,
     choices: new Map(Object.entries(SPLINES).map(([order, name]) => [Number(order), name])),
     read: ({ model }) => model.order,
@@ -122,7 +117,7 @@ export function openSettings(name, definition, onRebuilt) {
 
   const auto = controls.find(({ name }) => name === "auto");
   const followAuto = () => {
-    for (const { name, element } of controls) element.disabled = auto.value() && name in CHOSEN_BY_AUTO;
+    for (const { name, element } of controls) element.disabled = auto.value() && CHOSEN_BY_AUTO.includes(name);
   };
   auto?.element.addEventListener("change", followAuto);
   if (auto) followAuto();

@@ -4,30 +4,32 @@ import { plot } from "../charts/plot.js";
 import { timeScale } from "../charts/scales.js";
 import { hasCycle, signalFigure, statePanels } from "../charts/signal.js";
 import { button, card, h, refiller, select, setText } from "../shell/dom.js";
-import { moment, span } from "../shell/format.js";
-import { showsUtc, switchZone } from "../shell/preferences.js";
+import { ago, moment, span } from "../shell/format.js";
+import { zoneButton } from "../shell/preferences.js";
+import { deletionControls } from "./deletion.js";
 import { levelControl } from "./level.js";
-import { rangeControls } from "./range.js";
+import { rangeControls, zoomEvents } from "./range.js";
 
 const PANELS_AT_ONCE = 4;
+// A range is not the present once its newest sample is older than this share of it.
+const STALE_SHARE = 0.1;
 const HELP = "The signal over time. Arrow keys move, plus and minus zoom, and zero shows everything.";
 
-/** `range()` is the range that the address asks for, if any; `choose` changes it. */
-export function signalCard({ range, choose }, signal) {
+/** `choose(range)` and `setLevel(level)` change the view. */
+export function signalCard({ choose, setLevel }, signal) {
   const layers = { samples: true, filtered: true, forecast: true };
   let shown = null;
   let firstPanel = 0;
 
+  const deletion = deletionControls(draw);
   const chart = plot("signal", HELP, signal, {
-    plotly_relayout(change) {
-      const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-      if (ends.includes(undefined)) return;
-      const [from, to] = ends.map(timeScale(shown.series.estimate).read);
-      if (from < to) choose({ from, to });
+    ...zoomEvents(() => shown.series.estimate, choose),
+    plotly_selected(selected) {
+      const ends = selected?.range?.x.map(timeScale(shown.series.estimate).read);
+      if (ends) deletion.select(ends.sort((a, b) => a - b));
     },
-    plotly_doubleclick: () => choose({}),
   });
-  const controls = rangeControls(() => range() ?? shown?.series.range, choose);
+  const controls = rangeControls(() => shown?.series.range, choose);
 
   const key = (kind, label) => h("span", { class: `key ${kind}` }, label);
   const toggle = (layer, label) => {
@@ -54,9 +56,9 @@ export function signalCard({ range, choose }, signal) {
   keys.forecast.title = "The signal to come, in its band; the dotted lines hold 95% of new readings";
   const pager = h("span");
   const showPager = refiller(pager, (count) => count > PANELS_AT_ONCE && statePager(count));
-  const level = levelControl(draw, signal);
+  const level = levelControl(setLevel);
   const remark = h("span");
-  const zone = button("", switchZone, { class: "link", title: "Switch between local time and UTC" });
+  const zone = zoneButton(signal);
   const legend = h("div", { class: "legend" }, Object.values(keys), pager);
 
   function statePager(count) {
@@ -88,37 +90,53 @@ export function signalCard({ range, choose }, signal) {
     keys.trend.hidden = !hasCycle(series.curve);
     keys.preview.hidden = !series.preview;
     zone.hidden = series.estimate.time !== "date";
-    legend.hidden = false;
+    legend.hidden = tools.hidden = false;
     setText(keys.smoothed, `${isFir ? "Fitted" : "Smoothed"}, 95% band`);
-    setText(zone.firstChild, showsUtc() ? "UTC" : "Local time");
-    setText(remark, remarkOn(series));
+    level.show(series);
+    setText(remark, `${lagOf(series)}${remarkOn(series)}`);
     showPager(all.length);
     chart.element.style.setProperty("--panels", panels.length);
-    chart.draw((ink, width) => signalFigure({ series, history, panels, layers, level: level.level() }, ink, width));
+    const scene = { series, history, panels, layers, selection: deletion.selection() };
+    chart.element.classList.toggle("selecting", scene.selection !== null);
+    chart.draw((ink, width, height) => signalFigure(scene, ink, width, height));
   }
 
   chart.element.tabIndex = 0;
-  legend.hidden = zone.hidden = true;
-  const element = card("Signal", controls.element, legend, chart.element, level.element, h("footer", {}, remark, zone));
+  const tools = h("div", { class: "tools" }, level.element, deletion.opener);
+  const footer = h("footer", {}, remark, zone);
+  legend.hidden = tools.hidden = true;
+  const element = card("Signal", controls.element, legend, chart.element, deletion.element, tools, footer);
   element.addEventListener("keydown", controls.onKey);
-  addEventListener("restyle", draw, { signal });
+  for (const restyle of [deletion.restyle, draw]) addEventListener("restyle", restyle, { signal });
 
   return {
     element,
-    showView: controls.show,
+    picture: chart.picture,
+    showView(view) {
+      controls.showView(view);
+      level.showView(view);
+    },
     show(series, history) {
       shown = { series, history };
-      level.show(series.estimate);
+      controls.showTime(series.estimate);
+      deletion.show(series);
       draw();
     },
   };
 }
 
+/** "Last hour" ends at the newest sample, which must not pass for the present if it is long ago. */
+function lagOf({ estimate, past }) {
+  const age = Date.now() / 1000 - estimate.filtered.t;
+  return estimate.time === "date" && age > STALE_SHARE * past ? `Up to the newest sample, ${ago(age)}. ` : "";
+}
+
 /** Says whether the chart shows summaries, thinned samples or every sample. */
-function remarkOn({ estimate, smoothed, overview, thinned }) {
+function remarkOn({ estimate, smoothed, overview, thinned, tooMany }) {
   if (overview?.t.length) {
     const dated = estimate.time === "date";
     const steps = overview.step ? ` in steps of ${span(overview.step, dated)}` : "";
+    if (tooMany) return `Summaries${steps}: these are too many samples to smooth at once. Zoom in for the curve.`;
     return `Summaries${steps}. Single samples are kept from ${moment(overview.retained_from, dated)}.`;
   }
   if (!smoothed.t.length) return "No samples lie in this range.";

@@ -2,6 +2,7 @@
 
 import { button, h, notice, setText } from "../shell/dom.js";
 import { significant, span } from "../shell/format.js";
+import { inPageWords } from "../shell/wording.js";
 
 const MEANINGS = {
   warming_up: { tone: "info", label: "Warming up" },
@@ -59,7 +60,7 @@ export function warningList(apply) {
       const entry = shown.get(code) ?? create(code);
       entry.fix = fix;
       entry.button.hidden = !fix;
-      setText(entry.detail, detail);
+      setText(entry.detail, inPageWords(detail));
       if (fix) setText(entry.button.firstChild, describeFix(fix, time === "date"));
     }
   }
