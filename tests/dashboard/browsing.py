@@ -15,6 +15,7 @@ _FLAGS = (
     *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
 )
 PATIENCE_MS = 30_000
+NOON = 1_767_268_800  # 2026-01-01 12:00 UTC
 LAPTOP = {"width": 1360, "height": 860}
 
 _TRACES = """([kind, name]) => (document.querySelector(`.plot.${kind}`)?.data ?? []).filter((t) => t.name === name)"""
@@ -97,6 +98,11 @@ class Tab:
         mouse.down()
         mouse.move(box["x"] + end * box["width"], y, steps=3)
         mouse.up()
+
+    def download(self, button):
+        with self.page.expect_download() as download:
+            self.button(button).click()
+        return download.value
 
     def drop(self, name, text):
         make = "([name, text]) => { const d = new DataTransfer(); d.items.add(new File([text], name)); return d; }"

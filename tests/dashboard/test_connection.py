@@ -55,9 +55,10 @@ def test_an_empty_server_asks_for_a_token_and_shows_how_to_send_the_first_sample
     expect(tab.status).to_have_text("Live")
     first.send({"y": [9.1]})
     expect(tab.figure("Samples")).to_have_text("9")
-    with tab.page.expect_download() as download:
-        tab.button("Download CSV").click()
-    assert download.value.path().read_text().startswith("t,y,value,sd")
+    assert tab.download("Download CSV").path().read_text().startswith("t,y,value,sd")
+    tab.button("Try auto").click()
+    tab.trace("with-auto", "Smoothed")
+    tab.button("Cancel").click()
 
     tab.tolerated.append("403")
     tab.button("Settings").click()

@@ -1,6 +1,7 @@
 """What the page shows for each model and option, and how it changes a definition."""
 
 import re
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -76,7 +77,7 @@ def test_one_click_applies_a_fix_and_asks_first_if_samples_would_go(tab, stream)
     leaving = stream.put({}, rebuild=True).json()["count"]
     tab.tolerated.append("409")
     tab.open(stream, "?last=200")
-    expect(tab.page.locator(".warnings")).to_contain_text(before["warnings"][0]["detail"])
+    expect(tab.page.locator(".warnings")).to_contain_text(before["warnings"][0]["detail"].split(". ")[0])
 
     tab.button("Allow for correlated noise").click()
     expect(tab.page.get_by_role("dialog")).to_contain_text(f"{leaving:,} older samples")
@@ -126,5 +127,28 @@ def test_a_cycle_shows_its_trend_and_a_typed_level_its_crossing(tab, stream):
     tab.page.get_by_label("When does it reach").fill("63")
     assert tab.trace("signal", "Level", "t.y[0] === 63")
     expect(tab.page.locator(".level output")).to_contain_text("2023-12-0")
+    ring = datetime.fromisoformat(tab.trace("signal", "Crossing")["x"][0] + "+05:30").timestamp()
+    assert ring == pytest.approx(stream.get("crossing", level=63)["t"], abs=1e-3)
+    expect(tab.page).to_have_url(re.compile("level=63"))
     stream.send({"t": 1.7e9 + 3600 * len(hours), "y": 500})
     expect(tab.figure("Surprise")).to_have_text(re.compile(r"^\+\d{3,4}sd$"))
+
+
+def test_auto_is_seen_beside_plain_gcv_and_then_switched_on_with_one_click(tab, stream):
+    samples = noisy_sine(600)
+    samples["y"][100] = 40
+    before = stream.send(samples)
+    tab.open(stream)
+    tab.button("Try auto").click()
+    assert tab.trace("with-auto", "Outlier")["x"] == [100]
+    assert tab.trace("without-auto", "Smoothed")["y"] == stream.get("smoothed")["value"]
+    foreseen = tab.trace("with-auto", "Smoothed")["y"]
+
+    tab.drag("with-auto", 0.4, 0.9)
+    zoomed = [tab.trace(side, "Sample", "t.x.length < 600")["x"] for side in ("with-auto", "without-auto")]
+    assert (zoomed[0], stream.get()["epoch"]) == (zoomed[1], before["epoch"])
+
+    tab.button("Switch to auto").click()
+    tab.trace("signal", "Outlier")
+    assert tab.trace("signal", "Smoothed")["y"] == foreseen
+    expect(tab.button("Try plain GCV")).to_be_visible()

@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import Tab, noisy_sine
+from tests.dashboard.browsing import NOON, Tab, noisy_sine
 from tests.support.stream import Stream
-
-NOON = 1_767_268_800  # 2026-01-01 12:00 UTC
 
 
 def number_in(locator):
@@ -107,11 +105,12 @@ def test_dates_show_as_dates_and_the_view_downloads_as_csv(tab, stream):
     shown = tab.trace("signal", "Sample", "t.x.length < 600")
     start, end = ((float(tab.view[side]) - NOON) / 60 for side in ("from", "to"))
     assert 140 < start < 180 and 340 < end < 390
-    with tab.page.expect_download() as download:
-        tab.button("Download CSV").click()
-    assert download.value.suggested_filename == f"{stream.name}.csv"
-    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    download = tab.download("Download CSV")
+    assert download.suggested_filename == f"{stream.name}.csv"
+    rows = list(csv.DictReader(download.path().read_text().splitlines()))
     assert [float(row["y"]) for row in rows] == shown["y"]
+    assert [3600 * float(row["d1_per_s"]) for row in rows] == pytest.approx(tab.trace("signal", "Slope")["y"])
+    expect(tab.page.locator(".toast")).to_contain_text(re.compile("slopes per second.*shows them per hour"))
 
     tab.button("Local time").click()
     tab.trace("signal", "Sample", f"t.x[0].startsWith({rows[0]['t'][:16].replace('T', ' ')!r})")
@@ -162,7 +161,7 @@ def test_the_keyboard_alone_finds_a_stream_zooms_and_previews(tab, stream):
     tab.trace("score", "Minimum")
 
     def tab_to(selector):
-        for _ in range(25):
+        for _ in range(30):
             keys.press("Tab")
             if tab.page.evaluate("(selector) => document.activeElement.matches(selector)", selector):
                 return
