@@ -70,6 +70,10 @@ def test_thinning_keeps_the_ends_and_the_peaks(long, route):
     assert {25.0, np.nanmin(Y)} <= set(series["y"])
 
 
+def test_a_thinned_curve_says_how_many_samples_its_range_holds(long):
+    assert long.get("smoothed", last=500, max_points=100)["count"] == 500
+
+
 @pytest.mark.parametrize("first", [0, 8000])
 def test_history_is_what_a_live_client_would_have_seen(long, first):
     history = long.get("history", to=T[first + 39], **{"from": T[first]})

@@ -17,6 +17,7 @@ _FLAGS = (
 PATIENCE_MS = 30_000
 NOON = 1_767_268_800  # 2026-01-01 12:00 UTC
 LAPTOP = {"width": 1360, "height": 860}
+PHONE = {"width": 360, "height": 740}
 
 _TRACES = """([kind, name]) => (document.querySelector(`.plot.${kind}`)?.data ?? []).filter((t) => t.name === name)"""
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.dashboard.browsing import LAPTOP, Tab, chromium
+from tests.dashboard.browsing import LAPTOP, PHONE, Tab, chromium
 
 
 @pytest.fixture(scope="package")
@@ -21,17 +21,31 @@ def shared_page(context):
     return context.new_page()
 
 
-@pytest.fixture
-def tab(shared_page):
+@pytest.fixture(scope="package")
+def phone_page(browser):
+    return browser.new_context(viewport=PHONE, has_touch=True, color_scheme="dark").new_page()
+
+
+def borrowed(page):
     """The page as the last test left it, but idle. Starting plotly anew would take longer than most tests do."""
-    opened = Tab(shared_page)
+    opened = Tab(page)
     yield opened
-    shared_page.evaluate("""() => {
+    page.evaluate("""() => {
         for (const left of document.querySelectorAll("dialog, .toast")) left.remove();
         location.hash = "#/?q=idle";
     }""")
-    shared_page.wait_for_selector(".list-view")
+    page.wait_for_selector(".list-view")
     opened.check()
+
+
+@pytest.fixture
+def tab(shared_page):
+    yield from borrowed(shared_page)
+
+
+@pytest.fixture
+def phone(phone_page):
+    yield from borrowed(phone_page)
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ def test_markers_are_imported_with_auto_and_their_accelerations_compared_and_sav
     assert heel.get()["definition"]["auto"]
 
     tab.page.get_by_label("Quantity").select_option("Second derivative")
-    expect(tab.page.locator(".annotation-text").last).to_contain_text("second derivative")
+    expect(tab.page.locator(".annotation-text")).to_contain_text(["second derivative"] * 2)
     saved = []
     with tab.page.expect_download(lambda download: saved.append(download) or len(saved) == 2):
         tab.button("Download CSV").click()
@@ -48,7 +48,7 @@ def test_a_button_takes_a_code_as_missing_and_auto_can_be_declined(tab, stream):
     assert stream.get("samples")["y"].count(None) == 2
 
 
-def test_no_message_about_an_awkward_file_names_a_flag_but_a_users_own_words_stay(tab, server):
+def test_no_message_about_an_awkward_file_names_a_flag_but_a_users_own_words_stay(new_tab, server):
     files = [path.read_bytes() for path in sorted(EXPORTS.iterdir()) if path.name != "answers.json"]
     files += [b"y\n1\n2\n3\n", b"t,y\n1,2\n2,3,4\n3,5\n", b"t,y\n1,2\n2,3\n3,it's off\n4,5\n"]
     files += [b"t,y\n2024-01-01 00:00 CST,1\n2024-01-01 01:00 CST,2\n"]
@@ -60,7 +60,8 @@ def test_no_message_about_an_awkward_file_names_a_flag_but_a_users_own_words_sta
     flagged = sorted(filter(FOR_PROGRAMS.search, said))
     assert len({flag for message in flagged for flag in re.findall(r"--[a-z-]+", message)}) >= 7
 
-    tab.visit(server, "?q=idle")
+    tab = new_tab
+    tab.visit(server)
     reword = "async (messages) => messages.map((await import('./static/shell/wording.js')).inPageWords)"
     assert list(filter(FOR_PROGRAMS.search, tab.page.evaluate(reword, flagged))) == []
     own = "the columns are '--time', '--rate 5 (or ?rate=)'"

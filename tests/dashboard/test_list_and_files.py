@@ -58,7 +58,9 @@ def test_a_gzipped_file_past_the_limits_goes_in_parts_as_a_stream_for_each_senso
         expect(tab.page.get_by_role("dialog")).to_contain_text(f"{name}.SENSOR")
         tab.button("Import").click()
         expect(tab.page.get_by_role("progressbar")).to_be_visible()
-        expect(tab.page.locator(".toast.warning")).to_contain_text(re.compile("10,000 samples into 2 streams.*PATCH"))
+        expect(tab.page.locator(".toast.warning")).to_contain_text(
+            re.compile("10,000 samples into 2 streams.*“Retain”")
+        )
         assert Stream(server, f"{name}.b").get("samples", last=3)["y"] == [k % 13 for k in (9995, 9997, 9999)]
         tab.page.goto("about:blank")
 
@@ -73,8 +75,7 @@ def test_a_chosen_file_names_its_bad_cell_and_an_input_makes_a_fir_stream(tab, s
     expect(tab.page.locator("dialog .notice")).to_contain_text("Line 6")
 
     tab.page.get_by_label("Stream", exact=True).fill(stream.name)
-    tab.page.get_by_text("Reading options").click()
-    tab.page.get_by_label("Missing values read").fill("broken")
+    tab.page.get_by_label("Missing values").fill("broken")
     tab.page.keyboard.press("Tab")
     tab.button("Import").click()
     expect(tab.page.locator(".summary")).to_contain_text("Impulse response")

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import NOON, Tab, noisy_sine
+from tests.dashboard.browsing import NOON, noisy_sine
 from tests.support.processes import Server
 
 
@@ -106,13 +106,12 @@ def test_the_keyboard_deletes_the_range_in_view_but_not_what_arrives_after_the_c
     assert stream.get("samples", last=2)["t"] == [NOON + 60 * 96, NOON + 60 * 100]
 
 
-def test_a_finger_selects_samples_to_delete(browser, stream):
+def test_a_finger_selects_samples_to_delete(phone, stream):
     stream.send(noisy_sine(100))
-    phone = browser.new_context(viewport={"width": 360, "height": 740}, has_touch=True)
-    tab = Tab(phone.new_page())
+    tab = phone
     tab.open(stream)
     tab.button("Delete samples").tap()
-    chart, screen = tab.page.locator(".plot.signal"), phone.new_cdp_session(tab.page)
+    chart, screen = tab.page.locator(".plot.signal"), tab.page.context.new_cdp_session(tab.page)
     chart.scroll_into_view_if_needed()
     y = chart.bounding_box()["y"] + 100
     for kind, xs in (("Start", [150]), ("Move", [180]), ("Move", [220]), ("End", [])):
@@ -121,5 +120,3 @@ def test_a_finger_selects_samples_to_delete(browser, stream):
     assert tab.page.evaluate("document.documentElement.scrollWidth") == 360
     tab.button("Delete").tap()
     assert 60 < len(tab.trace("signal", "Sample", "t.x.length < 100")["x"]) < 80
-    tab.check()
-    phone.close()

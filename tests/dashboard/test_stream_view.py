@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import NOON, Tab, noisy_sine
+from tests.dashboard.browsing import NOON, noisy_sine
 from tests.support.stream import Stream
 
 
@@ -181,11 +181,10 @@ def test_the_keyboard_alone_finds_a_stream_zooms_and_previews(tab, stream):
     expect(tab.page.locator(".readout")).to_contain_text("Best:")
 
 
-def test_a_phone_needs_no_sideways_scrolling_and_the_charts_follow_the_theme(browser, server):
+def test_a_phone_needs_no_sideways_scrolling_and_the_charts_follow_the_theme(phone, server):
     stream = Stream(server, "a_long_name_without_spaces_" * 7)
     stream.send(noisy_sine(100, sd=0))
-    phone = browser.new_context(viewport={"width": 360, "height": 740}, has_touch=True, color_scheme="dark")
-    tab = Tab(phone.new_page())
+    tab = phone
     tab.visit(server, "?q=a_long_name")
     expect(tab.page.locator("tbody tr")).to_have_count(1)
     assert tab.page.evaluate("document.documentElement.scrollWidth") == 360
@@ -198,8 +197,6 @@ def test_a_phone_needs_no_sideways_scrolling_and_the_charts_follow_the_theme(bro
     tab.button("Switch between light and dark").tap()
     tab.trace("signal", "Smoothed", f"t.line.color !== {dark!r}")
     expect(tab.page.locator(".bar")).to_have_css("background-color", "rgb(255, 255, 255)")
-    tab.check()
-    phone.close()
 
 
 def test_the_chart_zooms_from_years_of_summaries_to_single_samples_and_says_which_it_shows(tab, stream):

@@ -113,6 +113,8 @@ export type StreamEvent = Update | Rebuilt | Deleted;
 
 /** The signal at each time `t`, at this `gamma`. `state` and `state_sd` hold a list for each. */
 export interface Series extends OfStream, Retention {
+  /** How many samples the range holds, before any thinning. Absent in a forecast. */
+  count?: number;
   time: TimeKind | null;
   gamma: number | null;
   params: Record<string, number>;

@@ -197,6 +197,8 @@ class Series(_OfStream):
     warnings: list[Notice] | None = field(default=None, metadata=_read_by(_notices))
     retained_from: float | None = None
     """The time of the oldest readable sample, if the stream has had older ones."""
+    count: int | None = None
+    """How many samples the range holds, before any thinning. None in a forecast."""
 
 
 @dataclass(frozen=True)
