@@ -209,3 +209,4 @@ def test_a_name_that_an_agent_or_a_topic_can_spell_has_their_snippets_too(tab, s
     assert (stream.get()["definition"]["auto"], stream.get("samples")["y"]) == (False, [21.5])
     *_, topic, _, payload = shlex.split(snippet(tab, "MQTT"))
     assert (Names(topic).of("air.rh"), payload) == (stream.name, '{"air":{"rh":21.5}}')
+    tab.button("Close").click()

@@ -1,12 +1,11 @@
 // The streams that are ticked, on whatever page, and what can be done with them.
 
+import { MOST_COMPARED } from "../compare/picker.js";
 import { button, h, iconButton, setText } from "../shell/dom.js";
 import { counted } from "../shell/format.js";
 import { COMPARISON, go } from "../shell/route.js";
 import { reporting } from "../shell/status.js";
 import { deleteStreams } from "./deleting.js";
-
-const MOST_COMPARED = 12;
 
 // They outlast the view, so that one can compare some streams, come back, and add another.
 const ticked = new Set();
