@@ -6,7 +6,8 @@ import { timeScale } from "./scales.js";
 
 // Between two panels, for the lower one's title.
 const GAP_PIXELS = 32;
-const PIXELS_A_LETTER = 7;
+const PIXELS_A_LETTER = 6;
+const FEWEST_LETTERS = 16;
 
 /**
  * Each panel has a `title`, its `traces` and the `range` of its values. It may have a `unit` to follow the title, a
@@ -72,7 +73,8 @@ function caption({ title, unit }, top, ink, width) {
   return { text, ...position, showarrow: false, font: { color: ink.text, size: 11, weight: 500 } };
 }
 
-function shortened(text, most) {
-  const letters = [...text];
-  return letters.length > most ? `${letters.slice(0, Math.max(most, 12) - 1).join("")}…` : text;
+/** Names of one family differ at their ends, so it is the middle that goes. */
+function shortened(text, room) {
+  const [letters, half] = [[...text], Math.floor(Math.max(room, FEWEST_LETTERS) / 2)];
+  return letters.length > 2 * half ? [...letters.slice(0, half - 1), "…", ...letters.slice(-half)].join("") : text;
 }

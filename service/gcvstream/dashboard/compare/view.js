@@ -113,6 +113,7 @@ export function compareView(query, signal) {
     for (const { scale, element } of scales) element.setAttribute("aria-pressed", scale === view.scale);
     if (!view.stream.length) showStatus("connected");
     setText(summary, `${counted(Math.min(view.stream.length, MOST_COMPARED), "stream")} on one axis of time`);
+    summary.hidden = !view.stream.length;
     controls.showView(view);
     streams.show(view.stream.slice(0, MOST_COMPARED), rangeIn(view));
   }
