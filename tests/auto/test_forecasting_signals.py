@@ -75,6 +75,22 @@ class TestTrends:
         y = 0.01 * t + 0.3 * noise(5000) - 20 * (t > 2000) - 15 * (t > 4980)
         assert reading_at(fed(y), 2000.0)[0] == pytest.approx(70 - 35, abs=1)
 
+    @pytest.mark.parametrize(("level", "slope", "climb"), [(700, 0.5, 150), (50_000, 0.5, 150), (7000, -0.1, 600)])
+    def test_a_disk_that_starts_to_fill_is_soon_seen_to_however_long_it_was_level(self, level, slope, climb):
+        y = slope * np.maximum(np.arange(level + climb) - level, 0) + noise(level + climb)
+        found = fed(y).crossing(3 * slope * climb, within=10.0 * climb)
+        assert found.t == pytest.approx(level + 3 * climb, abs=0.3 * climb)
+
+    def test_a_trend_that_has_ended_is_soon_given_up(self):
+        y = 0.2 * np.minimum(np.arange(20_200), 20_000) + noise(20_200)
+        assert reading_at(fed(y), 1000.0)[0] == pytest.approx(4000, abs=10)
+
+    @pytest.mark.parametrize("seed", range(3))
+    def test_slow_noise_and_bursts_are_no_bend_in_a_faint_trend(self, seed):
+        k = np.arange(100_000)
+        y = 2e-4 * k + 0.3 * lfilter([1], [1, -0.95], noise(len(k), seed)) + 15 * np.sin(k / 10) * (k % 9000 < 32)
+        assert reading_at(fed(y), 50_000.0)[0] == pytest.approx(30, abs=1.5)
+
     def test_a_count_that_rises_only_in_steps_is_seen_to_rise(self):
         assert reading_at(fed(np.arange(5000) // 50.0), 2000.0)[0] == pytest.approx(140, abs=3)
 

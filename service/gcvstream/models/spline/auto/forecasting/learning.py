@@ -96,7 +96,8 @@ def _learn_from(memory: Memory, t: Number, y: Number, mean: Number, sd: Number) 
     taken = where(held, tally[ORIGIN] + mean, y)
     move = taken - tally[ORIGIN]
     scoring.score(memory, t, where(huge, taken, y), taken)
-    trends.learn(memory, t - tally[TIME], move, jumped)
+    with when(trends.learn(memory, t - tally[TIME], move, jumped)):
+        scoring.forget_regrets(memory)
     # A whole jump among the lags would echo through every coefficient that is off by chance.
     autoregression.learn(memory, where(jumped, mean + clipped(tally[MISS], gate), move), maximum(sd, NEGLIGIBLE))
     tally[COUNT], tally[TIME], tally[ORIGIN] = tally[COUNT] + 1.0, t, taken

@@ -30,8 +30,10 @@ COUNT, MOVE, MOVES, USUAL_WEIGHT = range(2, 6)
 LEAP, SIDE, ALIENS = range(6, 9)
 # the newest reading, how far it lay from its prediction, and the standard deviation of that prediction;
 READING, MISS, MISS_SD = range(9, 12)
-# and the count from which the latest cycle has been taken out of the readings, or 0.
+# the count from which the latest cycle has been taken out of the readings, or 0;
 ADJUSTED_FROM = 12
+# and the usual distance from the longest broken line, and the lead of the readings that lie far from it.
+OFF_LINE, STRAYS = range(13, 15)
 
 # The rest of a record: the waiting forecast's standard deviation, height and slope, and each autoregression's weight;
 SD, HEIGHT, SLOPE, SHARES = range(2, 6)
@@ -45,7 +47,7 @@ SQUARES, STRETCH, SHORTFALL = range(14, 17)
 SHAPES = {
     "tally": (WIDTH,),
     "levels": (4, WIDTH),
-    "lines": (2, 5, WIDTH),
+    "lines": (3, 5, WIDTH),
     "moves": (max(LAGS),),
     "short": (LAGS[0] + 2, LAGS[0]),
     "long": (LAGS[1] + 2, LAGS[1]),

@@ -16,6 +16,7 @@ from gcvstream.models.spline.auto.forecasting.memory import (
     COUNT,
     ERROR_COUNT,
     HEIGHT,
+    KINDS,
     LAST_WAIT,
     MEAN_ELAPSED,
     MEAN_OUTCOME,
@@ -83,6 +84,14 @@ def forget_errors(memory: Memory) -> None:
     for j in loop(1, RUNGS):
         for entry in (SQUARES, ERROR_COUNT, STRETCH, SHORTFALL, USUAL_ERROR):
             memory.records[j, entry] = 0.0
+
+
+def forget_regrets(memory: Memory) -> None:
+    """The signal has bent, and what did well before is no guide. The errors stay, since it may bend again."""
+    for j in loop(RUNGS):
+        memory.records[j, REGRET_COUNT] = 0.0
+        for kind in range(KINDS):
+            memory.regrets[j, kind, ROW] = 0.0
 
 
 def _check(memory: Memory, j: Index, ahead: Index, elapsed: Number, outcome: Number, taken: Number) -> None:
