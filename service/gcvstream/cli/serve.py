@@ -29,8 +29,9 @@ from gcvstream.store.embedded import embedded_redis
 # Requests under way get this long to finish when the server is told to stop.
 SHUTDOWN_SECONDS = 5
 _BACKLOG = 2048
-# With Python's default, the requests under way would alone set off a collection, every few of them.
-_YOUNG_OBJECTS = 20_000
+# With Python's default, the requests under way would alone set off a collection, every few of them. An agent's largest
+# batch holds about half this many.
+_YOUNG_OBJECTS = 100_000
 _PROBE_SECONDS = 3.0
 
 

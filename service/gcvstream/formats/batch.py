@@ -21,8 +21,11 @@ class Batch(dict[str, Write]):
         """The streams that the sender calls running totals."""
         self.faults: list[str] = []
         """What is wrong with each series that breaks the protocol's rules, and was left out."""
-        self.count = sum(map(len, points.values()))
-        for name, values in points.items():
-            times = sorted(values)
-            t, y = np.array([time / 10**9 for time in times]), np.array([values[time] for time in times])
-            self[name] = Write(Samples(t, y, {}), dated=True)
+        times = [sorted(values) for values in points.values()]
+        # Slices of two arrays cost a third of what two arrays for each stream do.
+        t = np.array([time / 10**9 for own in times for time in own])
+        y = np.array([values[time] for values, own in zip(points.values(), times, strict=True) for time in own])
+        self.count = 0
+        for name, own in zip(points, times, strict=True):
+            rows = slice(self.count, self.count + len(own))
+            self[name], self.count = Write(Samples(t[rows], y[rows], {}), dated=True), rows.stop

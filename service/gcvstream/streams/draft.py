@@ -29,6 +29,8 @@ _LONGEST_STRIDE = 16 * PIECE
 _SECONDS_BETWEEN_CHECKPOINTS = 4.0
 # A cold worker replays at most about this many log entries, and at most a piece of samples.
 SNAPSHOT_ENTRIES = 64
+# A write that is quicker than this is all Python, which a thread would not get out of the event loop's way.
+SLOW_WRITE_SECONDS = 0.0005
 
 
 @dataclass(slots=True)
@@ -118,9 +120,11 @@ class Draft:
         return state, pieces
 
     def _timed(self, work: Callable[[Given], Result], given: Given) -> Result:
-        began = time.thread_time()
+        # The thread's own clock takes a system call, so it is only read to confirm that a write is slow.
+        clock = time.perf_counter if 0 < self.base.pace <= SLOW_WRITE_SECONDS else time.thread_time
+        began = clock()
         result = work(given)
-        self.seconds += time.thread_time() - began
+        self.seconds += clock() - began
         return result
 
     def _is_due(self, before: int, state: State) -> bool:

@@ -13,9 +13,9 @@ from gcvstream.streams.rules import IgnoredError
 from gcvstream.streams.writing import Writer, WriteRequest
 
 # So many streams are drafted in one turn of the event loop, for which other clients wait, and share a trip to Redis.
-_GROUP = 32
+_GROUP = 128
 # So many groups may be unanswered. The next are then drafted while Redis stores the first and syncs its disk.
-_GROUPS_UNDER_WAY = 8
+_GROUPS_UNDER_WAY = 4
 # A batch fills at most this share of the room that is left for waiting writes, so that many can go on side by side.
 _SHARE_OF_ROOM = 0.25
 

@@ -1,7 +1,7 @@
 """Work in steps, so that the same work for many streams can be done a step at a time for all of them.
 
 A write runs through more Python than a processor's caches and branch predictor can hold. One step of it fits, and
-taking that 32 times over saves a fifth of the time.
+taking that many times over saves a fifth of the time.
 """
 
 import asyncio

@@ -23,7 +23,7 @@ from gcvstream.store.store import Store, has_landed
 from gcvstream.streams import counters
 from gcvstream.streams.cache import Cache, Held
 from gcvstream.streams.compute import BRIEF_SECONDS, filtering_seconds
-from gcvstream.streams.draft import PIECE, Draft, Outcome
+from gcvstream.streams.draft import PIECE, SLOW_WRITE_SECONDS, Draft, Outcome
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.moulds import Mould, Moulds
 from gcvstream.streams.replay import Replay, not_found
@@ -37,7 +37,6 @@ LONGEST_KEY = 255
 # A shared commit takes at most this many writes, and no further one once it has a piece of samples. It is half
 # of what a socket may have unanswered, so that one half is read and answered while Redis stores the other.
 _MOST_SHARING = 128
-_SLOW_WRITE_SECONDS = 0.0005
 # Up to so many samples, what a write costs is mostly that of its estimate.
 _FEW_SAMPLES = 16
 
@@ -91,8 +90,7 @@ class _Group:
 
     def is_brief(self, base: Held | Mould) -> bool:
         """Whether to draft on the event loop, and not in a thread."""
-        # A write that is quick is all Python, which a thread would not get out of the loop's way.
-        estimating = base.pace * len(self.members) if base.pace > _SLOW_WRITE_SECONDS else 0.0
+        estimating = base.pace * len(self.members) if base.pace > SLOW_WRITE_SECONDS else 0.0
         return estimating + filtering_seconds(base.bank_bytes, self.count + base.state.definition.lag) < BRIEF_SECONDS
 
 
