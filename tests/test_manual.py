@@ -13,6 +13,7 @@ import gcvstream
 from docs import reference
 from gcvstream.api.settings import Settings
 from gcvstream_client import Client
+from tests.support.needs import need
 from tests.support.processes import Server
 
 ROOT = Path(__file__).parent.parent
@@ -33,6 +34,7 @@ def run_example(page, language, code, names):
 
 
 def test_all_examples_run_on_one_server_and_no_two_pages_share_a_stream(tmp_path, monkeypatch, capsys):
+    need("curl")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     owners, before = {}, set()

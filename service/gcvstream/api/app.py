@@ -39,8 +39,8 @@ from gcvstream.estimation.definition import Definition
 from gcvstream.mqtt.bridge import bridging
 from gcvstream.streams.outbox import Outbox
 from gcvstream.streams.rules import Rules
+from gcvstream.streams.scheduler import Scheduler
 from gcvstream.streams.service import open_streams
-from gcvstream.streams.workshop import Workshop
 
 _ABOUT = """
 Send noisy numbers; get the signal, its derivatives and error bars, with nothing to tune.
@@ -58,8 +58,8 @@ def create_app(settings: Settings) -> FastAPI:
         with threadpool_limits(1):
             rules = Rules(settings.default_definition, settings.rules)
             async with open_streams(settings, settings, rules) as streams, bridging(settings, streams):
-                workshop = Workshop(Outbox(settings.max_unsent_bytes))
-                yield {"streams": streams, "compiled": compiled, "workshop": workshop}
+                scheduler = Scheduler(Outbox(settings.max_unsent_bytes))
+                yield {"streams": streams, "compiled": compiled, "scheduler": scheduler}
 
     app: FastAPI = FastAPIOffline(
         title="gcvstream",

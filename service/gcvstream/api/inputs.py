@@ -17,8 +17,8 @@ from gcvstream.contract.spec import unknown_field
 from gcvstream.errors import FormatError, InvalidError, TooLargeError, quote
 from gcvstream.formats.tables.archives import gunzip
 from gcvstream.streams.limits import check_name
+from gcvstream.streams.scheduler import Job
 from gcvstream.streams.service import Streams
-from gcvstream.streams.workshop import Job
 
 # Plain JSON up to this size is read sooner than a thread could be asked to.
 SMALL_BODY_BYTES = 32_768
@@ -41,9 +41,9 @@ def streams_of(request: HTTPConnection) -> Streams:
     return streams
 
 
-def workshop_of(request: HTTPConnection) -> Job:
-    """A new job in the worker's workshop."""
-    return Job(request.scope["state"]["workshop"], request.path_params.get("name"))
+def new_job(request: HTTPConnection) -> Job:
+    """For this request, under the worker's scheduler."""
+    return Job(request.scope["state"]["scheduler"], request.path_params.get("name"))
 
 
 def name_of(request: HTTPConnection) -> str:
@@ -106,7 +106,7 @@ async def read_aside(connection: HTTPConnection, body: bytes, read: Callable[[],
         large = large or len(gunzip(body, _MODEST_BODY_BYTES)) > _MODEST_BODY_BYTES
     except TooLargeError:
         large = True
-    async with workshop_of(connection) if large else nullcontext():
+    async with new_job(connection) if large else nullcontext():
         return await asyncio.to_thread(read)
 
 

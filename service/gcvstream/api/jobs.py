@@ -7,7 +7,7 @@ from functools import partial, wraps
 
 from fastapi import Request, Response
 
-from gcvstream.api.inputs import workshop_of
+from gcvstream.api.inputs import new_job
 from gcvstream.api.sending import LongReply, outbox_of
 from gcvstream.contract.interruption import Unwanted
 from gcvstream.errors import UnavailableError
@@ -30,7 +30,7 @@ def as_job(handler: Handler) -> Handler:
 
 async def answer_as_job(request: Request, read: Callable[[], Awaitable[Response]]) -> Response:
     """The request's body, if it matters, must have been read. `read` may be started more than once."""
-    job = workshop_of(request)
+    job = new_job(request)
 
     async def abandon_when_gone() -> None:
         with suppress(UnavailableError):  # a large body that nobody asked for

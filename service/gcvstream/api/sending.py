@@ -8,11 +8,11 @@ from starlette.types import Receive, Scope, Send
 
 from gcvstream.api.problems import problem_of
 from gcvstream.streams.outbox import SMALL_REPLY_BYTES, Client, Outbox
-from gcvstream.streams.workshop import outbox_full
+from gcvstream.streams.scheduler import outbox_full
 
 
 def outbox_of(scope: Scope) -> Outbox:
-    outbox: Outbox = scope["state"]["workshop"].outbox
+    outbox: Outbox = scope["state"]["scheduler"].outbox
     return outbox
 
 

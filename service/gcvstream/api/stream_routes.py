@@ -13,9 +13,9 @@ from gcvstream.api.inputs import (
     documented_inputs,
     header_of,
     name_of,
+    new_job,
     query_of,
     streams_of,
-    workshop_of,
 )
 from gcvstream.api.problems import documented_problems
 from gcvstream.api.replies import identity, json_reply
@@ -114,7 +114,7 @@ async def define_stream(request: Request) -> Response:
     definition = await definition_in(request)
     if query.rebuild:
         keep = await query.selection(streams, name)
-        async with workshop_of(request):
+        async with new_job(request):
             head, created = await streams.definer.rebuild(name, definition, keep, query.discard)
     else:
         head, created = await streams.definer.define(name, definition)
@@ -136,7 +136,7 @@ async def change_stream(request: Request) -> Response:
     if not isinstance(fields := await _fields_in(request), dict):
         raise DefinitionError(f'send the fields to change as an object, such as {{"auto": true}}, not {quote(fields)}')
     keep = await query.selection(streams, name)
-    async with workshop_of(request):
+    async with new_job(request):
         return _describe(name, await streams.definer.patch(name, fields, keep, query.discard))
 
 
@@ -158,7 +158,7 @@ async def delete_samples(request: Request) -> Response:
     """Delete the samples from `from` to `to`, both included. The stream is then as if it had never had them."""
     streams, name, query = streams_of(request), name_of(request), query_of(request, RangeQuery)
     gone = await query.selection(streams, name)
-    async with workshop_of(request):
+    async with new_job(request):
         head, deleted = await streams.definer.delete_samples(name, gone)
     return json_reply(with_fields(head.estimate, deleted=deleted))
 

@@ -15,7 +15,7 @@ from gcvstream.contract.interruption import stop_if_unwanted
 from gcvstream.contract.samples import Rows, Samples
 from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
-from gcvstream.estimation.flat import flat_columns
+from gcvstream.estimation.flattening import flat_columns
 from gcvstream.estimation.state import State
 from gcvstream.estimation.surprise import surprise_of
 from gcvstream.numerics.arrays import Array

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import to_json
 
-from gcvstream.estimation.flat import flat_columns
+from gcvstream.estimation.flattening import flat_columns
 from gcvstream.estimation.frames import as_dates
 
 # Enough to amortise the calls, few enough that a block of any width takes a few megabytes.

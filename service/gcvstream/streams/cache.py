@@ -12,7 +12,7 @@ _OVERHEAD_BYTES = 12_000
 
 
 @dataclass(slots=True)
-class Held:
+class CachedStream:
     """A stream's head, and its state at that head."""
 
     head: Head
@@ -34,16 +34,16 @@ class Cache:
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._held: OrderedDict[str, Held] = OrderedDict()
+        self._held: OrderedDict[str, CachedStream] = OrderedDict()
         self.weight = 0
 
     def __len__(self) -> int:
         return len(self._held)
 
-    def get(self, name: str) -> Held | None:
+    def get(self, name: str) -> CachedStream | None:
         return self._held.get(name)
 
-    def put(self, name: str, held: Held) -> None:
+    def put(self, name: str, held: CachedStream) -> None:
         count, weight = len(self._held), self.weight
         if (old := self._held.pop(name, None)) is not None:
             self.weight -= old.weight

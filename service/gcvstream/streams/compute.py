@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from gcvstream.streams.costs import WRITING_A_NUMBER
 from gcvstream.streams.outbox import table_bytes
-from gcvstream.streams.workshop import current_job
+from gcvstream.streams.scheduler import current_job
 
 Result = TypeVar("Result")
 

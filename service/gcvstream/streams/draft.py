@@ -12,7 +12,7 @@ from gcvstream.contract.samples import Samples
 from gcvstream.estimation.state import Admitted, State
 from gcvstream.store.codec import TOKEN_BYTES, encode_checkpoint, encode_entry
 from gcvstream.store.records import Commit, Entry, Head, Mark, Position
-from gcvstream.streams.cache import Held
+from gcvstream.streams.cache import CachedStream
 from gcvstream.streams.costs import Costs
 from gcvstream.streams.heads import clock_text, stamped
 from gcvstream.streams.steps import Steps, completed
@@ -48,7 +48,7 @@ def checkpoint_stride(bank_bytes: int) -> int:
 
 
 class Draft:
-    def __init__(self, name: str, base: Held, expected: Position) -> None:
+    def __init__(self, name: str, base: CachedStream, expected: Position) -> None:
         """`expected` is where Redis must stand: `base`'s position, unless this draft opens a new epoch."""
         self._name, self.base = name, base
         self.epoch, self.state, self.estimate = base.head.position.epoch, base.state, base.head.estimate
@@ -86,7 +86,7 @@ class Draft:
                 self.commit.checkpoints[Mark(seq, float(to_keep.tail.t[0]))] = self._checkpoint(to_keep)
         return Outcome(len(admitted.samples.t), admitted.skipped, self.estimate)
 
-    def finish(self) -> Held:
+    def finish(self) -> CachedStream:
         """Complete the commit, and return the stream as it will be once that has landed."""
         seq, old = self.state.seq, self.base.head
         if self._unlogged:
@@ -108,7 +108,7 @@ class Draft:
             old.summarised,
             self.skipped,
         )
-        return Held(head, self.state, self.base.bank_bytes, self.base.pace)
+        return CachedStream(head, self.state, self.base.bank_bytes, self.base.pace)
 
     def _advance(self, admitted: Admitted) -> tuple[State, list[tuple[Samples, int, State | None]]]:
         """The state after a write; and its pieces, each with the seq at its end and any state to keep there."""

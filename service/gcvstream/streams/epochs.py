@@ -16,7 +16,7 @@ from gcvstream.estimation.write import Write
 from gcvstream.store.codec import TOKEN_BYTES, encode_checkpoint, encode_entry
 from gcvstream.store.directory import new_birth
 from gcvstream.store.records import ARCHIVE, NOWHERE, Commit, Entry, Head, Mark, Origin
-from gcvstream.streams.cache import Held
+from gcvstream.streams.cache import CachedStream
 from gcvstream.streams.draft import PIECE, Draft
 from gcvstream.streams.heads import clock_of, definition_of, new_head
 from gcvstream.streams.summarising import Stored, add_summaries, archive_trimmed
@@ -26,7 +26,7 @@ from gcvstream.streams.summary import Summary
 @dataclass(frozen=True, slots=True)
 class Epoch:
     commit: Commit
-    held: Held
+    held: CachedStream
 
 
 def rebuilt(
@@ -41,7 +41,7 @@ def rebuilt(
             state = State.start(definition, clock if definition.time in (None, clock.kind) else None)
     head = new_head(name, birth, state, origin)
     head.outlived = len(archive) > 0 or (old is not None and old.first > 0)
-    draft = Draft(name, Held(head, state, definition.size().bytes), NOWHERE if old is None else old.position)
+    draft = Draft(name, CachedStream(head, state, definition.size().bytes), NOWHERE if old is None else old.position)
     samples = samples.in_time_order()
     # A gap that was let in under this very limit is not judged again.
     judged = old is not None and definition_of(old).max_gap == definition.max_gap
@@ -67,7 +67,7 @@ def carried_over(
     head.position = head.position._replace(seq=state.seq)
     head.first, head.saved, head.outlived = first, state.seq, old.outlived
 
-    draft = Draft(name, Held(head, state, definition.size().bytes), old.position)
+    draft = Draft(name, CachedStream(head, state, definition.size().bytes), old.position)
     draft.commit.entries += entries
     for kept in states:
         if kept.seq:

@@ -7,7 +7,7 @@ from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.state import State
 from gcvstream.store.directory import new_birth
 from gcvstream.store.records import Origin
-from gcvstream.streams.cache import Held
+from gcvstream.streams.cache import CachedStream
 from gcvstream.streams.heads import Opening
 from gcvstream.streams.rules import Rules
 
@@ -17,10 +17,10 @@ class Mould:
         self.state, self.bank_bytes = State.start(definition), definition.size().bytes
         self._opening = Opening(self.state)
         self.pace = math.inf
-        """As in `Held`. The very first write may have kernels to compile."""
+        """As in `CachedStream`. The very first write may have kernels to compile."""
 
-    def cast(self, name: str) -> Held:
-        return Held(self._opening.head(name, new_birth(), Origin()), self.state, self.bank_bytes)
+    def cast(self, name: str) -> CachedStream:
+        return CachedStream(self._opening.head(name, new_birth(), Origin()), self.state, self.bank_bytes)
 
 
 class Moulds:

@@ -13,7 +13,7 @@ from gcvstream.estimation.state import State
 from gcvstream.store.codec import decode_checkpoint, decode_entries
 from gcvstream.store.records import Entry, Head, Mark, Moved, Position
 from gcvstream.store.store import Store
-from gcvstream.streams.cache import Cache, Held
+from gcvstream.streams.cache import Cache, CachedStream
 from gcvstream.streams.compute import compute
 from gcvstream.streams.costs import Costs
 from gcvstream.streams.draft import PIECE
@@ -67,10 +67,10 @@ class Replay:
             return False
         return old.position == new.position or await self._store.token(name, old.position.seq) == old.position.token
 
-    async def current(self, name: str) -> Held | None:
+    async def current(self, name: str) -> CachedStream | None:
         """The stream as Redis now has it, or None if it does not exist."""
 
-        async def read(head: Head, snapshot: bytes | None) -> Held:
+        async def read(head: Head, snapshot: bytes | None) -> CachedStream:
             return await self.at_head(name, head, snapshot)
 
         try:
@@ -78,14 +78,14 @@ class Replay:
         except NotFoundError:
             return None
 
-    async def at_head(self, name: str, head: Head, snapshot: bytes | None = None) -> Held:
+    async def at_head(self, name: str, head: Head, snapshot: bytes | None = None) -> CachedStream:
         """From the cached copy if that can catch up, and otherwise from the last checkpoint."""
         cached = self._cache.get(name)
         if cached is not None and (state := await self._catch_up(name, cached, head)) is not None:
-            held = Held(head, state, cached.bank_bytes, cached.pace)
+            held = CachedStream(head, state, cached.bank_bytes, cached.pace)
         else:
             snapshot = snapshot or await self._snapshot(name, head)
-            held = Held(
+            held = CachedStream(
                 head, await self.state_at(name, head, head.position, snapshot), definition_of(head).size().bytes
             )
         if not head.estimate:
@@ -104,7 +104,7 @@ class Replay:
         now, snapshot = await self._store.head_and_snapshot(name) if head.saved else (None, None)
         return snapshot if now and (now.position.epoch, now.saved) == (head.position.epoch, head.saved) else None
 
-    async def _catch_up(self, name: str, cached: Held, head: Head) -> State | None:
+    async def _catch_up(self, name: str, cached: CachedStream, head: Head) -> State | None:
         (epoch, seq, token), end = cached.head.position, head.position
         if cached.head.position == end:
             return cached.state

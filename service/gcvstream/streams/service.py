@@ -10,7 +10,7 @@ from gcvstream.store.mending import keep_directory_whole
 from gcvstream.store.records import Head
 from gcvstream.store.settings import StoreSettings
 from gcvstream.store.store import Store
-from gcvstream.streams.cache import Cache, Held
+from gcvstream.streams.cache import Cache, CachedStream
 from gcvstream.streams.defining import Definer
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.listing import Listing
@@ -51,7 +51,7 @@ class Streams:
             raise not_found(name)
         return head
 
-    async def current(self, name: str) -> Held:
+    async def current(self, name: str) -> CachedStream:
         if (held := await self._replay.current(name)) is None:
             raise not_found(name)
         return held

@@ -21,7 +21,7 @@ from gcvstream.estimation.write import Write
 from gcvstream.store.records import NOWHERE, Repeated
 from gcvstream.store.store import Store, has_landed
 from gcvstream.streams import counters
-from gcvstream.streams.cache import Cache, Held
+from gcvstream.streams.cache import Cache, CachedStream
 from gcvstream.streams.compute import BRIEF_SECONDS, filtering_seconds
 from gcvstream.streams.draft import PIECE, SLOW_WRITE_SECONDS, Draft, Outcome
 from gcvstream.streams.limits import Limits
@@ -84,11 +84,11 @@ class _Group:
     receipts: dict[str, str]
     """Those of their idempotency keys that Redis has shown it knows."""
     draft: Draft | None = None
-    after: Held | None = None
+    after: CachedStream | None = None
     """The stream once the draft has landed, if it changes."""
     outcomes: Sequence[Outcome | Exception] = ()
 
-    def is_brief(self, base: Held | Mould) -> bool:
+    def is_brief(self, base: CachedStream | Mould) -> bool:
         """Whether to draft on the event loop, and not in a thread."""
         estimating = base.pace * len(self.members) if base.pace > SLOW_WRITE_SECONDS else 0.0
         return estimating + filtering_seconds(base.bank_bytes, self.count + base.state.definition.lag) < BRIEF_SECONDS
@@ -175,7 +175,7 @@ class Writer:
         """Even a refusal goes through a commit, which confirms that it was judged on the stream's true state."""
         name, draft, turn = group.name, group.draft, Turn(self._store, self._limits, group.name)
         if draft is not None:
-            held: Held | None = draft.base
+            held: CachedStream | None = draft.base
         else:
             held = self._cache.get(name)
             (counters.CACHE_HITS if held else counters.CACHE_MISSES).inc()
@@ -200,9 +200,9 @@ class Writer:
                 held = await self._replay.current(name)
             draft = None
 
-    def _drafting(self, group: _Group, base: Held | Mould) -> Steps[Draft]:
+    def _drafting(self, group: _Group, base: CachedStream | Mould) -> Steps[Draft]:
         name, receipts = group.name, group.receipts
-        held = base if isinstance(base, Held) else base.cast(name)
+        held = base if isinstance(base, CachedStream) else base.cast(name)
         exists = held is base
         draft = Draft(name, held, held.head.position if exists else NOWHERE)
         outcomes: list[Outcome | Exception] = []

@@ -7,15 +7,15 @@ import pytest
 from gcvstream.contract.interruption import Unwanted
 from gcvstream.errors import UnavailableError
 from gcvstream.streams.outbox import Outbox
-from gcvstream.streams.workshop import Job, Workshop
+from gcvstream.streams.scheduler import Job, Scheduler
 
 
 def test_a_stream_that_fills_a_lane_keeps_no_other_out_and_abandoned_jobs_never_run():
     async def scenario():
-        workshop, opened, started = Workshop(Outbox(10**6)), asyncio.Event(), []
+        scheduler, opened, started = Scheduler(Outbox(10**6)), asyncio.Event(), []
 
         async def submit(stream):
-            job = Job(workshop, stream)
+            job = Job(scheduler, stream)
 
             async def read():
                 job.claim(5.0)

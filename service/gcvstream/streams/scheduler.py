@@ -38,7 +38,7 @@ class _Lane(Room):
         self.waiting: set[Job] = set()
 
 
-class Workshop:
+class Scheduler:
     def __init__(self, outbox: Outbox) -> None:
         self.outbox, self._lanes = outbox, [_Lane(*lane) for lane in _LANES]
         # Its own, since long writes can keep all of the event loop's busy.
@@ -55,8 +55,8 @@ class _MustWait(Exception):
 class Job:
     """`async with` it holds a place among the longest jobs. `read` finds the place that a read needs."""
 
-    def __init__(self, workshop: Workshop, stream: str | None) -> None:
-        self._workshop, self.threads, self._stream = workshop, workshop.threads, stream
+    def __init__(self, scheduler: Scheduler, stream: str | None) -> None:
+        self._scheduler, self.threads, self._stream = scheduler, scheduler.threads, stream
         self._seconds, self._reply_bytes, self._wanted = 0.0, 0, True
         self._lane: _Lane | None = None
         self._wait: asyncio.Timeout | None = None
@@ -91,7 +91,7 @@ class Job:
             await self._enter()
             return await read()
         except BaseException:
-            self._workshop.outbox.give_back(self.reserved)
+            self._scheduler.outbox.give_back(self.reserved)
             self.reserved = 0
             raise
         finally:
@@ -106,10 +106,10 @@ class Job:
             raise Unwanted
         self._seconds, self._reply_bytes = max(self._seconds, seconds), max(self._reply_bytes, reply_bytes)
         if (more := self._reply_bytes - self.reserved) > 0:
-            if not self._workshop.outbox.try_take(more):
+            if not self._scheduler.outbox.try_take(more):
                 raise _MustWait
             self.reserved += more
-        if (lane := self._workshop.lane_for(self._seconds)) is not self._lane:
+        if (lane := self._scheduler.lane_for(self._seconds)) is not self._lane:
             if not lane.try_take(1):
                 raise _MustWait
             self._leave_lane()
@@ -122,7 +122,7 @@ class Job:
             self._wait.reschedule(0)
 
     async def _enter(self) -> None:
-        lane = self._workshop.lane_for(self._seconds)
+        lane = self._scheduler.lane_for(self._seconds)
         if not self._wanted:
             raise Unwanted
         # Each stream queues as if it had the lane to itself, so many jobs on one do not keep out the others.
@@ -134,7 +134,7 @@ class Job:
         try:
             async with asyncio.timeout(None) as self._wait:
                 async with asyncio.timeout(_LONGEST_WAIT_FOR_OUTBOX):
-                    await self._workshop.outbox.take(self._reply_bytes, rank)
+                    await self._scheduler.outbox.take(self._reply_bytes, rank)
                 self.reserved = self._reply_bytes
                 await lane.take(1, rank)
                 self._lane = lane
