@@ -2,7 +2,7 @@
 
 It needs `pip install atheris`, and is not part of the test suite:
 
-    python -m tests.fuzz.fuzz_formats TARGET -max_total_time=90 -timeout=5
+    python -m tests.fuzz.fuzz_formats TARGET -max_total_time=90 -timeout=30
 
 TARGET is a key of `TARGETS`.
 """
