@@ -15,7 +15,7 @@ from benchmarks.harness import Target, alternate, at_most, describe_machine, dur
 from benchmarks.rig import Rig, rig
 from benchmarks.signals import NOISE_SD, truth
 from gcvstream import Estimator
-from gcvstream.store.keys import keys_of
+from gcvstream.streams.draft import SNAPSHOT_ENTRIES
 from tests.support.processes import Server
 
 # Telegraf's defaults: how often it measures, and how long it waits for a reply.
@@ -97,13 +97,11 @@ def compare(bench: Rig, label: str, rounds: int, fleet: Callable[[], Fleet], tar
     report("  in processor time, with Redis's", our_cpu, floor_cpu)
 
 
-def snapshots(bench: Rig, fleet: Fleet) -> None:
-    """Streams that began together all take their snapshot in the same batch."""
-    head = keys_of(f"{fleet.series[-1]}:usage").head
-    while not bench.redis.hexists(head, "snapshot"):
-        seconds = timed(fleet.batch())()
+def slowest(fleet: Fleet) -> None:
+    """Over so many batches every stream takes a snapshot."""
+    seconds = max(timed(fleet.batch())() for _ in range(SNAPSHOT_ENTRIES))
     verdict = "met" if seconds <= TIMEOUT else "MISSED"
-    print(f"every stream takes its snapshot: {duration(seconds)}; target at most {TIMEOUT:g} s: {verdict}", flush=True)
+    print(f"the slowest batch: {duration(seconds)}; target at most {TIMEOUT:g} s: {verdict}", flush=True)
 
 
 def main() -> None:
@@ -117,7 +115,7 @@ def main() -> None:
         for age, points in [("past their tail", 20), ("past 256 samples", 260)]:
             fleet.grow_to(points)
             compare(bench, f"streams {age}", rounds, lambda: fleet, at_most(10))
-        snapshots(bench, fleet)
+        slowest(fleet)
         fleet.check()
         compare(bench, "new streams", rounds, lambda: Fleet(server, size), at_most(20))
 

@@ -4,7 +4,6 @@ Most run under a fifth of the default limit, to save time. A figure is the CPU t
 stands for. One in brackets is of a request that another limit, or the stream's length, kept from being larger.
 """
 
-import uuid
 from collections.abc import Callable
 from functools import partial
 
@@ -63,7 +62,7 @@ def largest(server: Server, most: int, ask: Callable[[int], httpx.Response]) -> 
 
 
 def measure(server: Server, definition: dict, most: int) -> dict[str, tuple[float, bool]]:
-    stream, definition = Stream(server, uuid.uuid4().hex), definition | {"retain": MOST}
+    stream, definition = Stream(server), definition | {"retain": MOST}
     kind, t = definition.get("model", {}).get("kind"), np.arange(most)
     columns = {"y": np.sin(t / 50) + np.sin(2 * np.pi * t / 24) * ("period" in definition) + RNG.normal(0, 0.1, most)}
     columns |= {"u": RNG.normal(size=most)} if kind == "fir" else {}

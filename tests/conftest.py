@@ -1,4 +1,3 @@
-import uuid
 from contextlib import chdir
 
 import pytest
@@ -51,4 +50,4 @@ def other_server(tmp_path_factory, redis_server):
 @pytest.fixture
 def stream(server):
     """A stream that does not exist yet."""
-    return Stream(server, uuid.uuid4().hex)
+    return Stream(server)

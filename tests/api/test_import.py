@@ -329,7 +329,7 @@ def test_a_large_file_is_previewed_from_a_sample(server):
 def test_tokens_origins_and_limits_cover_imports_and_a_413_names_the_way(tmp_path, redis_server):
     limits = {"max_body_bytes": 100_000, "max_samples": 1000, "default_definition": '{"retain": 9}'}
     with Server(tmp_path, redis_server.url, token="writer", read_token="reader", **limits) as server:
-        stream, content = Stream(server, uuid.uuid4().hex), table("t,y", lambda k, y: f"{k},{y}")
+        stream, content = Stream(server), table("t,y", lambda k, y: f"{k},{y}")
         assert_problem(post(server, content, stream=stream.name), 401, "unauthorized")
         server.http.headers["Authorization"] = "Bearer reader"
         assert_problem(post(server, content, stream=stream.name), 403, "forbidden")

@@ -1,7 +1,6 @@
 """State-space models, the asymptotic filter and fir, through HTTP."""
 
 import signal
-import uuid
 
 import numpy as np
 import pytest
@@ -35,7 +34,7 @@ def test_a_model_gives_the_exact_answers(stream, name, one_by_one):
 
 def test_the_answers_hold_across_a_kill(tmp_path, redis_server):
     with Server(tmp_path, redis_server.url) as server:
-        streams = {Stream(server, uuid.uuid4().hex): load_vector(name) for name in NAMES}
+        streams = {Stream(server): load_vector(name) for name in NAMES}
         for stream, vector in streams.items():
             stream.define(vector["definition"])
             stream.send(rows_of(vector["samples"])[:11])

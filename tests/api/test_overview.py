@@ -1,7 +1,5 @@
 """A stream's whole life, against what its samples give directly."""
 
-import uuid
-
 import numpy as np
 import pytest
 
@@ -22,7 +20,7 @@ def send(stream, rows):
 @pytest.fixture(scope="module")
 def long_lived(server):
     """Written in pieces of many sizes, and long enough for its trimmed samples to have been archived."""
-    stream = Stream(server, uuid.uuid4().hex)
+    stream = Stream(server)
     stream.define(SMALL)
     for rows in np.split(np.arange(len(T)), [1, 2, 4090, 4097, 4100, 90_000, 200_000, 270_000, 299_000, 299_999]):
         send(stream, rows)

@@ -5,7 +5,6 @@ import re
 import resource
 import select
 import socket
-import uuid
 from contextlib import ExitStack
 
 import numpy as np
@@ -38,7 +37,7 @@ def impatient(tmp_path_factory, redis_server):
 
 
 def new_stream(server, definition=None, count=100):
-    stream = Stream(server, uuid.uuid4().hex)
+    stream = Stream(server)
     stream.define(definition or {})
     stream.send({"y": RNG.normal(size=count).cumsum()})
     return stream

@@ -1,6 +1,5 @@
 import csv
 import io
-import uuid
 
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ Y[7000], Y[9990] = 25.0, np.nan
 @pytest.fixture(scope="module")
 def long(server):
     """Long enough for two checkpoints."""
-    stream = Stream(server, uuid.uuid4().hex)
+    stream = Stream(server)
     for part in np.array_split(np.arange(len(T)), 7):
         stream.send({"t": T[part], "y": Y[part]})
     return stream
@@ -150,7 +149,7 @@ RETAINED_FROM = "Gcvstream-Retained-From"
 
 @pytest.fixture(scope="module")
 def trimmed(server):
-    stream = Stream(server, uuid.uuid4().hex)
+    stream = Stream(server)
     stream.define({"retain": 1000})
     stream.send({"t": T, "y": Y})
     return stream

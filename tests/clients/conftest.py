@@ -2,7 +2,6 @@ import functools
 import inspect
 import json
 import threading
-import uuid
 from contextlib import ExitStack, closing
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -126,7 +125,7 @@ def cases(server):
     }
     answered = {}
     for name, (definition, samples) in given.items():
-        by_rest, by_socket = (Stream(server, uuid.uuid4().hex) for _ in range(2))
+        by_rest, by_socket = (Stream(server) for _ in range(2))
         by_rest.define(definition)
         by_socket.define(definition)
         with open_socket(by_socket.live_url(watch="false")) as socket:

@@ -181,7 +181,7 @@ def snippet(tab, way):
 
 def test_a_new_stream_has_auto_and_its_snippets_reach_it_whatever_its_name(tab, server):
     stream = Stream(server, f'{uuid.uuid4().hex} it\'s "$HOME" `(é)` \\ <b>100%?#')
-    taken = Stream(server, uuid.uuid4().hex)
+    taken = Stream(server)
     taken.define({"auto": True})
     tab.visit(server, "?q=idle")
     tab.button("New stream").click()

@@ -17,7 +17,7 @@ Y = np.sin(np.arange(8400) / 200) + np.random.default_rng(0).normal(0, 0.1, 8400
 
 
 def fill(worker, **definition):
-    """Checkpoints at 4096 and 8192, a snapshot at 8363, and entries of one sample from 8300 to 8370."""
+    """Checkpoints at 4096 and 8192, a snapshot at 8352, and entries of one sample from 8300 to 8370."""
     worker.define("s", {"dt": 1, **definition})
     worker.send("s", Y[:8300])
     for y in Y[8300:8370]:
@@ -46,7 +46,7 @@ def test_a_damaged_checkpoint_is_reported_and_the_log_is_replayed_instead(own_re
     fill(worker_on(own_redis.url))
     spoil_checkpoints(own_redis.client, spoil)
     assert agree(core(worker_on(own_redis.url).send("s", Y[8370:])), Estimator(dt=1).update(Y).to_dict())
-    assert [f"seq {seq}" in caplog.text for seq in (8363, 8192, 4096)] == [True] * 3
+    assert [f"seq {seq}" in caplog.text for seq in (8352, 8192, 4096)] == [True] * 3
 
 
 def test_a_trimmed_stream_without_an_intact_checkpoint_is_refused_until_rebuilt(own_redis, worker_on):

@@ -11,10 +11,11 @@ from gcvstream import Estimator
 from gcvstream.errors import UnavailableError
 from gcvstream.estimation.write import make_write
 from gcvstream.store.keys import DIRECTORY, keys_of
-from gcvstream.streams.draft import Outcome
+from gcvstream.streams.draft import EARLIEST_MARK, PIECE, SNAPSHOT_ENTRIES, Outcome, lead_of
 from gcvstream.streams.fan_in import store_batch
 from gcvstream.streams.limits import Limits
 from gcvstream.streams.writing import WriteRequest
+from tests.faults.audit import agree
 from tests.support.processes import RedisServer
 from tests.support.proxy import COMMIT, Proxy
 
@@ -52,6 +53,47 @@ def test_each_estimate_is_the_librarys_though_workers_take_turns(own_redis, work
         assert json.loads(outcomes[name].estimate).items() >= expected.items()
         assert second.poll(name).items() >= expected.items()
     assert accepted(send(second, 5)) == 0
+
+
+def holders(client, key, field=None):
+    """How many streams have this key, or this field of it."""
+    pipeline = client.pipeline(transaction=False)
+    for name in NAMES:
+        own = getattr(keys_of(name), key)
+        pipeline.exists(own) if field is None else pipeline.hexists(own, field)
+    return sum(pipeline.execute())
+
+
+def test_streams_in_step_take_their_snapshots_in_different_batches(own_redis, worker_on):
+    worker, held = worker_on(own_redis.url), [0]
+    for step in range(SNAPSHOT_ENTRIES):
+        worker.portal.call(store_batch, worker.streams.writer, dict.fromkeys(NAMES, make_write(1.0, step)))
+        held.append(holders(own_redis.client, "head", "snapshot"))
+    assert held[-1] == len(NAMES)
+    assert np.diff(held).max() <= len(NAMES) / 8
+
+
+def test_streams_in_step_take_their_checkpoints_in_different_batches(own_redis, worker_on):
+    worker, held, y = worker_on(own_redis.url), [0], np.random.default_rng(0).normal(size=PIECE)
+    for name in NAMES:
+        worker.define(name, {"retain": 50})
+    for rows in np.split(np.arange(PIECE), range(EARLIEST_MARK, PIECE, 64)):
+        worker.portal.call(store_batch, worker.streams.writer, dict.fromkeys(NAMES, make_write(y[rows], rows)))
+        held.append(holders(own_redis.client, "checkpoints"))
+    assert (held[1], held[-1]) == (0, len(NAMES))
+    assert np.diff(held).max() <= len(NAMES) / 8
+
+
+def test_a_stream_with_only_an_early_checkpoint_opens_whole(own_redis, worker_on):
+    worker, y = worker_on(own_redis.url), np.random.default_rng(0).normal(size=PIECE - 1)
+    name = max(NAMES, key=lead_of)
+    worker.define(name, {"dt": 1, "retain": 50})
+    worker.send(name, y[:3500])
+    worker.send(name, y[3500:])
+    assert own_redis.client.hlen(keys_of(name).checkpoints) == 1
+    cold = worker_on(own_redis.url)
+    assert agree(cold.computed(name), Estimator(dt=1).update(y).to_dict())
+    assert cold.values(name)[-50:] == y[-50:].tolist()
 
 
 @pytest.mark.parametrize("reply", [b"done", None], ids=["replies lost", "requests lost"])

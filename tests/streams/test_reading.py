@@ -1,7 +1,6 @@
 """A read loads its range and little more, and gives what a read of everything would."""
 
 import math
-import uuid
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 from gcvstream.store.keys import keys_of
 from gcvstream.streams.draft import PIECE
 from gcvstream.streams.reading import Selection
+from tests.support.stream import fresh_name
 from tests.support.worker import Worker
 
 
@@ -34,7 +34,7 @@ def loaded(worker, monkeypatch):
 
 
 def filled(worker, definition, y, t=None, **columns):
-    name = uuid.uuid4().hex
+    name = fresh_name()
     worker.define(name, definition)
     worker.send(name, y, t, **columns)
     return name
@@ -50,7 +50,7 @@ def retained_from(worker, name, **changes):
 
 
 def test_samples_are_loaded_no_further_than_their_range_though_some_came_late(worker, loaded):
-    rng, count, name = np.random.default_rng(0), 10 * PIECE, uuid.uuid4().hex
+    rng, count, name = np.random.default_rng(0), 10 * PIECE, fresh_name()
     arrival = np.argsort(np.arange(count) + rng.uniform(0, 900, count))
     worker.define(name, {"lag": 1024})
     for part in np.array_split(arrival, 300):

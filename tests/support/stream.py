@@ -1,9 +1,19 @@
 """One stream of a running server, over plain HTTP."""
 
 import json
+import uuid
 from urllib.parse import quote
 
 import numpy as np
+
+from gcvstream.streams.draft import lead_of
+
+
+def fresh_name():
+    """One whose checkpoints fall at whole strides, so that a test meets them at the same samples in every run."""
+    while lead_of(name := uuid.uuid4().hex):
+        pass
+    return name
 
 
 def as_json(body):
@@ -27,9 +37,9 @@ def ok(reply):
 class Stream:
     """`define`, `send` and `get` insist on success, and return its JSON. The others return the reply."""
 
-    def __init__(self, server, name):
-        self.server, self.name = server, name
-        self.path = f"/v1/streams/{quote(name, safe='')}"
+    def __init__(self, server, name=None):
+        self.server, self.name = server, fresh_name() if name is None else name
+        self.path = f"/v1/streams/{quote(self.name, safe='')}"
 
     def on(self, server):
         """The same stream, through another server."""

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -29,6 +30,10 @@ _LONGEST_STRIDE = 16 * PIECE
 _SECONDS_BETWEEN_CHECKPOINTS = 4.0
 # A cold worker replays at most about this many log entries, and at most a piece of samples.
 SNAPSHOT_ENTRIES = 64
+# An agent's streams grow in step. So that one batch does not pay for them all, each takes its checkpoints up to this
+# many samples early, and its snapshots up to this many entries.
+_MOST_LEAD, _MOST_SNAPSHOT_LEAD = PIECE // 4, SNAPSHOT_ENTRIES // 4
+EARLIEST_MARK = PIECE - _MOST_LEAD
 # A write that is quicker than this is all Python, which a thread would not get out of the event loop's way.
 SLOW_WRITE_SECONDS = 0.0005
 
@@ -47,10 +52,15 @@ def checkpoint_stride(bank_bytes: int) -> int:
     return min(max(PIECE, bank_bytes // _CHECKPOINT_BYTES_PER_SAMPLE), _LONGEST_STRIDE)
 
 
+def lead_of(name: str) -> int:
+    """How many samples before each multiple of the stride this stream's checkpoints fall due."""
+    return zlib.crc32(name.encode()) % _MOST_LEAD
+
+
 class Draft:
     def __init__(self, name: str, base: CachedStream, expected: Position) -> None:
         """`expected` is where Redis must stand: `base`'s position, unless this draft opens a new epoch."""
-        self._name, self.base = name, base
+        self._name, self._lead, self.base = name, lead_of(name), base
         self.epoch, self.state, self.estimate = base.head.position.epoch, base.state, base.head.estimate
         self.skipped, self.stride = base.head.skipped, checkpoint_stride(base.bank_bytes)
         self.taken: list[Samples] = []
@@ -91,7 +101,7 @@ class Draft:
         seq, old = self.state.seq, self.base.head
         if self._unlogged:
             self._log(seq)
-        if self._unsaved >= SNAPSHOT_ENTRIES or seq - self._saved >= PIECE:
+        if self._unsaved + self._lead % _MOST_SNAPSHOT_LEAD >= SNAPSHOT_ENTRIES or seq - self._saved >= PIECE:
             self.commit.snapshot = self._checkpoint(self.state)
         position = Position(self.epoch, seq, self.commit.entries[-1].token) if self.commit.entries else old.position
         self.commit.head = head = Head(
@@ -129,9 +139,10 @@ class Draft:
 
     def _is_due(self, before: int, state: State) -> bool:
         """Whether to keep a checkpoint of a state, which has come from the seq `before`."""
-        if state.seq // self.stride > before // self.stride:
+        start, end = before + self._lead, state.seq + self._lead
+        if end // self.stride > start // self.stride:
             return True
-        if (pieces := state.seq // PIECE) == before // PIECE:
+        if (pieces := end // PIECE) == start // PIECE:
             return False
         between = math.ceil(_SECONDS_BETWEEN_CHECKPOINTS / (PIECE * Costs.of(state.definition).advance))
         return between * PIECE < self.stride and pieces % between == 0

@@ -17,7 +17,7 @@ from gcvstream.store.records import Entry, Head, Mark, Moved, Position
 from gcvstream.store.store import Store
 from gcvstream.streams.compute import claim, compute
 from gcvstream.streams.costs import LOADING_A_SAMPLE
-from gcvstream.streams.draft import PIECE
+from gcvstream.streams.draft import EARLIEST_MARK
 from gcvstream.streams.heads import definition_of
 from gcvstream.streams.replay import Replay, samples_after
 
@@ -141,7 +141,7 @@ class Reader:
         return float(oldest.t.min()) if len(oldest) else None
 
     async def _marks(self, name: str, head: Head) -> list[Mark]:
-        marks = await self._store.marks(name) if head.position.seq >= PIECE else []
+        marks = await self._store.marks(name) if head.position.seq >= EARLIEST_MARK else []
         return [mark for mark in marks if head.first <= mark.seq <= head.position.seq]
 
     async def _samples_from(self, name: str, head: Head, start: State | None, stop: int) -> Samples:

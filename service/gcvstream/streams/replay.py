@@ -16,7 +16,7 @@ from gcvstream.store.store import Store
 from gcvstream.streams.cache import Cache, CachedStream
 from gcvstream.streams.compute import compute
 from gcvstream.streams.costs import Costs
-from gcvstream.streams.draft import PIECE
+from gcvstream.streams.draft import EARLIEST_MARK, PIECE
 from gcvstream.streams.heads import clock_of, definition_of, estimate_json, start_of
 
 Result = TypeVar("Result")
@@ -128,7 +128,7 @@ class Replay:
 
     async def latest_checkpoint(self, name: str, head: Head, usable: Callable[[Mark], bool]) -> State | None:
         """The latest intact checkpoint that is `usable`, or else the oldest state that the log still follows."""
-        marks = await self._store.marks(name) if head.position.seq >= PIECE else []
+        marks = await self._store.marks(name) if head.position.seq >= EARLIEST_MARK else []
         for mark in reversed(marks):
             if mark.seq <= head.position.seq and (usable(mark) or mark.seq == head.first):
                 checkpoint = await self._store.checkpoint(name, mark)
