@@ -94,6 +94,15 @@ def test_late_samples_are_counted_once_in_their_place(stream):
     assert_sums_up(stream.get("overview", max_points=50), T[:9000], Y[:9000])
 
 
+def test_writes_of_any_size_through_any_worker_are_counted_once(stream, other_server):
+    rng, order = np.random.default_rng(0), np.arange(45_000).reshape(-1, 9)[:, ::-1].ravel()
+    cuts = np.cumsum(rng.choice([1, 130, 700, 1500], 100, p=[0.05, 0.25, 0.35, 0.35]))
+    stream.define(SMALL)
+    for rows in np.split(order, cuts[cuts < len(order)]):
+        send(stream.on(other_server) if rng.random() < 0.1 else stream, rows)
+    assert_sums_up(stream.get("overview", max_points=50), T[:45_000], Y[:45_000])
+
+
 def test_a_damaged_summary_is_admitted_and_stops_no_write(stream, redis_server):
     stream.define(SMALL)
     send(stream, slice(30_000))

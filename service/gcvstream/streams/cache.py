@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from dataclasses import dataclass
 
+from gcvstream.contract.samples import Samples
 from gcvstream.estimation.state import State
 from gcvstream.store.records import Head
 from gcvstream.streams import counters
@@ -20,12 +21,16 @@ class CachedStream:
     bank_bytes: int
     pace: float = 0.0
     """The seconds that a small write last took to compute, once one has."""
+    unsummarised: Samples | None = None
+    """What the next summary starts with, while large writes make that worth holding. Otherwise the log gives it."""
 
     @property
     def weight(self) -> int:
         weight = 2 * self.bank_bytes + _OVERHEAD_BYTES
         for column in self.state.tail.extras.values():
             weight += column.nbytes
+        if self.unsummarised is not None:
+            weight += sum(column.nbytes for column in self.unsummarised.columns().values())
         return weight
 
 

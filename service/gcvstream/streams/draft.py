@@ -34,6 +34,8 @@ SNAPSHOT_ENTRIES = 64
 # many samples early, and its snapshots up to this many entries.
 _MOST_LEAD, _MOST_SNAPSHOT_LEAD = PIECE // 4, SNAPSHOT_ENTRIES // 4
 EARLIEST_MARK = PIECE - _MOST_LEAD
+# Commits this large reach a checkpoint so soon that reading them back for its summary would be felt.
+_WORTH_HOLDING = PIECE // 32
 # A write that is quicker than this is all Python, which a thread would not get out of the event loop's way.
 SLOW_WRITE_SECONDS = 0.0005
 
@@ -118,7 +120,10 @@ class Draft:
             old.summarised,
             self.skipped,
         )
-        return CachedStream(head, self.state, self.base.bank_bytes, self.base.pace)
+        after, earlier = CachedStream(head, self.state, self.base.bank_bytes, self.base.pace), self.base.unsummarised
+        if earlier is not None and not self.commit.checkpoints and seq - old.position.seq >= _WORTH_HOLDING:
+            after.unsummarised = Samples.join([earlier, *self.taken])
+        return after
 
     def _advance(self, admitted: Admitted) -> tuple[State, list[tuple[Samples, int, State | None]]]:
         """The state after a write; and its pieces, each with the seq at its end and any state to keep there."""

@@ -64,24 +64,27 @@ class Summariser:
         settled = max(0, covered - (start.definition.lag + 1))
         return samples[settled - (head.position.seq - len(samples)) :]
 
-    async def complete(self, name: str, draft: Draft) -> None:
-        """Give a write that takes checkpoints their summaries."""
+    async def complete(self, name: str, draft: Draft) -> Samples:
+        """Give a write that takes checkpoints their summaries. Returns the samples that these leave over."""
         commit, old, earlier = draft.commit, draft.base.head, draft.base.state.tail
         seqs = [mark.seq for mark in commit.checkpoints]
-        if old.position.seq > old.summarised:
+        if draft.base.unsummarised is not None:
+            earlier = draft.base.unsummarised
+        elif old.position.seq > old.summarised:
             try:
                 earlier, unserved = await self._replay.consistently(name, partial(self._backlog, name, old))
                 seqs = unserved + seqs
             except (DamagedError, NotFoundError) as error:
                 logger.warning("stream %r: %s, so its overview will have a hole", name, error)
 
-        def work() -> None:
-            add_summaries(commit, Samples.join([earlier, *draft.taken]).in_time_order(), seqs)
+        def work() -> Samples:
+            return add_summaries(commit, Samples.join([earlier, *draft.taken]).in_time_order(), seqs).copy()
 
-        await compute(_SECONDS_A_SAMPLE * (len(earlier) + draft.state.seq - old.position.seq), work)
+        left = await compute(_SECONDS_A_SAMPLE * (len(earlier) + draft.state.seq - old.position.seq), work)
         period = _CHECKPOINTS_A_MERGE * draft.stride
         if seqs[-1] // period > old.summarised // period:
             archive_trimmed(commit, await self.stored(name))
+        return left
 
     async def _backlog(self, name: str, old: Head, head: Head, _: bytes | None) -> tuple[Samples, list[int]]:
         """With the checkpoints that have no summary, as in a stream of format 1."""
@@ -92,8 +95,11 @@ class Summariser:
         return await self.unsummarised(name, head), [mark.seq for mark in marks if mark.seq > head.first]
 
 
-def add_summaries(commit: Commit, samples: Samples, seqs: Iterable[int]) -> None:
-    """One for the checkpoint at each seq. `samples`, in time order, are all that the stream has not yet summarised."""
+def add_summaries(commit: Commit, samples: Samples, seqs: Iterable[int]) -> Samples:
+    """One for the checkpoint at each seq. Returns what is left of `samples`.
+
+    Those are all that the stream has not yet summarised, in time order.
+    """
     head = commit.head
     assert head is not None
     before, tail, start = head.position.seq - len(samples), definition_of(head).lag + 1, 0
@@ -101,6 +107,7 @@ def add_summaries(commit: Commit, samples: Samples, seqs: Iterable[int]) -> None
         end = max(seq - tail - before, 0)
         commit.summaries[seq] = encode_summary(Summary.of(samples[start:end]).table())
         start, head.summarised = end, seq
+    return samples[start:]
 
 
 def archive_trimmed(commit: Commit, stored: Stored) -> None:

@@ -186,8 +186,8 @@ class Writer:
                 base = held or await self._moulds.for_stream(name, counter=first.counter, given=first.definition)
                 work, brief = self._drafting(group, base), group.is_brief(base)
                 draft = await (self._lockstep.result_of(work) if brief else asyncio.to_thread(completed, work))
-            if draft.commit.checkpoints:
-                await self._summariser.complete(name, draft)
+            if draft.commit.checkpoints and group.after is not None:
+                group.after.unsummarised = await self._summariser.complete(name, draft)
             try:
                 if await turn.land(draft.commit):
                     return
