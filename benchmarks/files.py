@@ -11,13 +11,13 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from benchmarks.harness import alternate, at_most, duration, is_quick, report, timed
+from benchmarks.harness import Table, alternate, at_most, is_quick, report, timed
 
 Result = TypeVar("Result")
 
@@ -103,32 +103,35 @@ def table(kind: str, rows: int, columns: int) -> bytes:
     return text.encode()
 
 
-def reading_cost(kind: str, rows: int, columns: int, rounds: int) -> tuple[float, int]:
-    """The least processor time, and the peak of memory, of reading every column."""
+def reading_costs(kind: str, sizes: list[tuple[int, int]], rounds: int) -> list[tuple[list[float], int]]:
+    """For each size, the processor times and the peak of memory of reading every column."""
     from gcvstream.formats.tables import ReadOptions, read_columns
 
-    by = "sensor" if kind == "stacked sensors" else None
-    read = partial(read_columns, table(kind, rows, columns), ReadOptions(), every=True, by=by)
-    seconds = []
-    for _ in range(rounds):
+    def seconds(read: Callable[[], object]) -> float:
         start = time.process_time()
         read()
-        seconds.append(time.process_time() - start)
-    tracemalloc.start()
-    assert len(read()) == columns
-    return min(seconds), tracemalloc.get_traced_memory()[1]
+        return time.process_time() - start
+
+    def peak(read: Callable[[], Sized], columns: int) -> int:
+        tracemalloc.start()
+        assert len(read()) == columns
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return most
+
+    by = "sensor" if kind == "stacked sensors" else None
+    reads = [partial(read_columns, table(kind, *size), ReadOptions(), every=True, by=by) for size in sizes]
+    times = alternate(rounds, *(partial(seconds, read) for read in reads))
+    return [(own, peak(read, columns)) for own, read, (_, columns) in zip(times, reads, sizes, strict=True)]
 
 
 def growth(kind: str, rows: int, rounds: int) -> None:
-    sizes = {"base": (rows, 6), "rows": (10 * rows, 6), "columns": (rows, 60)}
-    costs = {name: in_child(partial(reading_cost, kind, *size, rounds)) for name, size in sizes.items()}
-    for name in ("rows", "columns"):
-        seconds, memory = (more / base for more, base in zip(costs[name], costs["base"], strict=True))
-        verdict = "met" if max(seconds, memory) <= MOST_GROWTH else "MISSED"
-        print(
-            f"Reading {kind}, ten times the {name} of {rows:,} by 6 ({duration(costs['base'][0])}): "
-            f"{seconds:.1f} times the time, {memory:.1f} times the memory; target at most {MOST_GROWTH}: {verdict}"
-        )
+    sizes = [(rows, 6), (10 * rows, 6), (rows, 60)]
+    (base_times, base_peak), *larger = in_child(partial(reading_costs, kind, sizes, rounds))
+    for name, (times, peak) in zip(("rows", "columns"), larger, strict=True):
+        label = f"Reading {kind}, ten times the {name} of {rows:,} by 6"
+        report(f"{label}, time", times, base_times, at_most(MOST_GROWTH))
+        Table().row("memory", peak / base_peak, at_most(MOST_GROWTH))
 
 
 def main() -> None:
@@ -137,7 +140,7 @@ def main() -> None:
         for dated in (True,) if quick else (True, False):
             compare(Path(folder), 1000 if quick else 1_000_000, 1 if quick else 3, dated)
     for kind in KINDS[:1] if quick else KINDS:
-        growth(kind, 20 if quick else 10_000, 1 if quick else 3)
+        growth(kind, 20 if quick else 10_000, 1 if quick else 5)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
+import gc
 import subprocess
 import sys
 import uuid
 from dataclasses import asdict, fields
 from datetime import UTC, date, datetime, timedelta, timezone
 
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,6 +150,20 @@ def test_one_sample_carries_its_own_matrices_and_a_model_may_be_the_librarys(cli
     sample = {"y": 2.0, "w": 2, "A": np.eye(2), "C": np.ones(2), "Q": 2 * np.eye(2)}
     assert core(given(remote.send(**sample))) == given(estimator.update(**sample).to_dict())
     assert remote.samples().C == [[1, 1]]
+
+
+def test_a_body_is_freed_without_waiting_for_the_garbage_collector(client, stream):
+    def requests():
+        return sum(type(each) is httpx.Request for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = requests()
+        for _ in range(10):
+            client.stream(stream.name).send([1.0, 2.0])
+        assert requests() <= before
+    finally:
+        gc.enable()
 
 
 def test_dates_select_samples(client, stream):

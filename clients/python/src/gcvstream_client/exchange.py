@@ -120,6 +120,8 @@ class Service:
         reply = yield httpx.Request(method, address, headers=headers, content=body, extensions={"timeout": timeout})
         if not isinstance(reply, httpx.Response):
             raise self.unreachable(reply)
+        # A reply and its spent stream refer to each other, which would keep each part of an import in memory.
+        reply.stream = httpx.ByteStream(b"")
         if reply.status_code == httpx.codes.NO_CONTENT:
             return None
         with suppress(ValueError):
