@@ -4,6 +4,7 @@ That release is read from git, so this needs a clone with its history.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -72,7 +73,7 @@ def beside_the_first_release(rounds: int) -> None:
 def main() -> None:
     quick = is_quick(__doc__)
     describe_machine()
-    answered, ready, _ = start()
+    answered, ready, _ = map(statistics.median, zip(*(start() for _ in range(1 if quick else 5)), strict=True))
     print(f"With compiled code on disk: answers after {duration(answered)}, ready after {duration(ready)}")
     if not quick:
         beside_the_first_release(3)
