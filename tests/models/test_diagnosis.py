@@ -106,6 +106,13 @@ def test_clean_white_data_is_warned_of_in_under_three_runs_in_a_hundred(count, u
     assert warned < 3
 
 
+@pytest.mark.parametrize("count", [8, 10, 14, 20])
+def test_a_few_readings_of_a_curve_are_not_taken_for_correlated_noise(count):
+    t, rng = np.linspace(0, 1, count), np.random.default_rng(0)
+    estimates = [Estimator().update(1 - np.exp(-3 * t) + rng.normal(0, 0.03, count), t) for _ in range(100)]
+    assert sum(bool(estimate.warnings) for estimate in estimates) < 3
+
+
 def test_a_checkpoint_without_symptoms_opens_and_gathers_them_from_then_on():
     y = noisy(0)
     y[800] = 1000

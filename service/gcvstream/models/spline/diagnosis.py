@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gcvstream.contract.answers import Notice
+from gcvstream.contract.notices import ENOUGH_TO_JUDGE
 from gcvstream.contract.scoring import DOF, RSS, BankScores
 from gcvstream.models.spline.grid import SplineGrid
 from gcvstream.models.spline.kernels.symptoms import FINDING, HEALTHY, PERIOD, WILD, WILDEST_SD, WILDEST_TIME, WRAPS
@@ -48,7 +49,8 @@ def symptom_notice(grid: SplineGrid, symptoms: Array) -> Notice | None:
 
 def correlation_notice(grid: SplineGrid, scores: BankScores, index: int) -> Notice | None:
     """If the spectrum has a shelf: its power rises gently from the highest frequencies, and no faster beyond."""
-    if grid.form.correlated or scores.dof(index) < DRAWN * scores.n:
+    # In a short series the second octave is the lowest there is, so a signal's power levels off too.
+    if grid.form.correlated or scores.n < ENOUGH_TO_JUDGE or scores.dof(index) < DRAWN * scores.n:
         return None
     if (octaves := _octaves(grid, scores)) is None:
         return None
