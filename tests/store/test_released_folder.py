@@ -40,7 +40,9 @@ def samples(name, start, end):
 @pytest.mark.parametrize("on_path", [[], ["redis-server"]], ids=["alone", "beside redis"])
 def test_it_opens_whole_and_goes_on(tmp_path, path_with, on_path):
     with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(tmp_path, filter="data")
+        # Python has filters from 3.11.4 on, and later warns if none is set.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path)
     answers = json.loads((tmp_path / "answers.json").read_text())
     assert len(answers["trimmed"]["samples"]["t"]) < STREAMS["trimmed"][1]
     path_with(*((name, need(name)) for name in on_path))

@@ -18,7 +18,7 @@ _VERSION = "1.8.0"
 _HEADERS = {"X-Influxdb-Version": _VERSION, "X-Influxdb-Build": "gcvstream"}
 # Many times the longest greeting, so that no form is slow to read.
 _LONGEST_FORM = 16_384
-_STATEMENT = re.compile(r"""(?:"(?:[^"\\]|\\.)*+"?|[^;"])++""", re.DOTALL)
+_STATEMENT = re.compile(r"""(?>"(?>[^"\\]|\\.)*+"?|[^;"])++""", re.DOTALL)
 _SETTING_UP = re.compile(r"create database \S|(create|alter) retention policy \S")
 _ONE_POLICY = {
     "columns": ["name", "duration", "shardGroupDuration", "replicaN", "default"],

@@ -17,9 +17,9 @@ _WIDE_UNITS: tuple[Unit, ...] = ("<u4", ">u4", "<u2", ">u2")
 
 # A quote opens a cell only at the start of one, so 5" in a remark hides no line break.
 _CELL_START = rb"(?:(?<![^,;\t|\n])|(?<=[,;\t|] ))"
-_QUOTED = rb'%b"(?:[^"]++|"")*+"|(?!%b)"' % (_CELL_START, _CELL_START)
-_RECORD = re.compile(rb'(?:#|//|%%)[^\n]*+\n|(?:[^\n"]++|%b)*+\n' % _QUOTED)
-_RECORDS = re.compile(rb"(?:%b)*+" % _RECORD.pattern)
+_QUOTED = rb'%b"(?>[^"]++|"")*+"|(?!%b)"' % (_CELL_START, _CELL_START)
+_RECORD = re.compile(rb'(?:#|//|%%)[^\n]*+\n|(?>[^\n"]++|%b)*+\n' % _QUOTED)
+_RECORDS = re.compile(rb"(?>%b)*+" % _RECORD.pattern)
 _LONE_RETURN = re.compile(rb"\r(?!\r?\n|\r?\Z)")
 _FILLED_LINE = re.compile(rb"^[^#%/\r\n]", re.MULTILINE)
 # The reader judges a table by its first rows. Twice as many lines hold those, though some span two.

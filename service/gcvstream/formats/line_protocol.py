@@ -32,20 +32,20 @@ _INTEGER_RANGES = {"i": range(-(2**63), 2**63), "u": range(2**64)}
 # Every repetition here is possessive, so time is linear in the body's length.
 #
 # In a series, InfluxDB takes any separator that follows a backslash as text, and every other backslash as itself.
-_KEY = r"(?:[^\\,= \n]++|\\++[,= \n]?+)++"
-_MEASUREMENT = r"(?:[^\\, \n]++|\\++[, \n]?+)++"
+_KEY = r"(?>[^\\,= \n]++|\\++[,= \n]?+)++"
+_MEASUREMENT = r"(?>[^\\, \n]++|\\++[, \n]?+)++"
 _TAG = rf",({_KEY})=(={_KEY}|=|{_KEY})"
 # That leaves no way to end a name with a backslash. Senders that double theirs write `path=C:\\` all the same,
 # so a line that makes no sense otherwise is read with each backslash taking the next character.
-_PAIRED_KEY = r"(?:[^\\,= \n]++|\\[\s\S])++"
-_PAIRED_MEASUREMENT = r"(?:[^\\, \n]++|\\.)++"
+_PAIRED_KEY = r"(?>[^\\,= \n]++|\\[\s\S])++"
+_PAIRED_MEASUREMENT = r"(?>[^\\, \n]++|\\.)++"
 _PAIRED_TAG = rf",({_PAIRED_KEY})=({_PAIRED_KEY})"
 
 _DIGITS = r"[0-9]{1,100}+"  # room for zeros in front, and far from the length that `int` refuses
 _INTEGER = rf"-?{_DIGITS}i|{_DIGITS}u"
-_FLOAT = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
+_FLOAT = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?>[eE][-+]?[0-9]++)?+"
 # InfluxDB only counts quotes, so text may hold pairs of them unescaped, as JSON that was pasted in does.
-_TEXT = r'(?:"(?:[^"\\]++|\\[\s\S])*+"[^\s",=\\]*+)++'
+_TEXT = r'(?>"(?>[^"\\]++|\\[\s\S])*+"[^\s",=\\]*+)++'
 _BOOLEAN = "true|True|TRUE|t|T|false|False|FALSE|f|F"
 _FIELD = rf"({_PAIRED_KEY})=(?>({_INTEGER})|({_FLOAT})|{_TEXT}|{_BOOLEAN})(?=[, \t\r\n]|\Z)"
 
@@ -55,14 +55,14 @@ def _bare(pattern: str) -> str:
     return re.sub(r"\((?!\?)", "(?:", pattern)
 
 
-_SERIES = rf"{_MEASUREMENT}(?:{_bare(_TAG)})*+"
-_PAIRED_SERIES = rf"{_PAIRED_MEASUREMENT}(?:{_bare(_PAIRED_TAG)})*+"
-_FIELDS = rf"{_bare(_FIELD)}(?:,{_bare(_FIELD)})*+"
+_SERIES = rf"{_MEASUREMENT}(?>{_bare(_TAG)})*+"
+_PAIRED_SERIES = rf"{_PAIRED_MEASUREMENT}(?>{_bare(_PAIRED_TAG)})*+"
+_FIELDS = rf"{_bare(_FIELD)}(?>,{_bare(_FIELD)})*+"
 _SPACE = r" [ \t\0]*+"
-_BLANKS_AND_COMMENTS = r"(?:[ \t\r\n\0]++|#.*+)*+"
+_BLANKS_AND_COMMENTS = r"(?>[ \t\r\n\0]++|#.*+)*+"
 
 _match_line = re.compile(
-    rf"(?:({_SERIES})|({_PAIRED_SERIES})){_SPACE}({_FIELDS})(?:{_SPACE}(-?{_DIGITS}))?+"
+    rf"(?:({_SERIES})|({_PAIRED_SERIES})){_SPACE}({_FIELDS})(?>{_SPACE}(-?{_DIGITS}))?+"
     rf"[ \t\r]*+(?:\n|\Z){_BLANKS_AND_COMMENTS}"
 ).match
 _find_fields = re.compile(_FIELD).findall
@@ -153,7 +153,7 @@ def _explain(text: str, at: int) -> NoReturn:
     fields = _end_of(rf"(?:{_SERIES}|{_PAIRED_SERIES}){_SPACE}", text, at)
     if fields == at:
         _refuse(text, at, "a measurement, any tags as ,key=value, then a space and the fields")
-    last = _end_of(rf"(?:{_bare(_FIELD)},)*+", text, fields)
+    last = _end_of(rf"(?>{_bare(_FIELD)},)*+", text, fields)
     if (end := _end_of(_FIELD, text, last)) == last:
         _refuse(text, last, 'a field such as a=1.5, a=1i, a=true or a="text"')
     _refuse(text, end, "a whole number as the timestamp, or the end of the line")

@@ -20,7 +20,7 @@ _SPACERS = " \u00a0\u202f\u2009'’"
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands}{_SPACERS}])\d{{3}}(?:(?P=mark)\d{{3}})*+"
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands}{_SPACERS}])\d{{3}}(?>(?P=mark)\d{{3}})*+"
     if thousands == ",":
         grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # in lakhs and crores
     digits = rf"(?:{grouped}|\d++)(?:[{decimal}]\d*+)?|[{decimal}]\d++"

@@ -21,7 +21,7 @@ from gcvstream.formats.tables.table import HEAD_CELLS, HEAD_ROWS, Row, Table, ch
 # A title such as [Data], or a first column such as [s], does not open JSON.
 _OPENING = re.compile(rb'\s*+(?:\{\s*+["}\']|\[\s*+(?:[-\[\]{"0-9]|null|NaN))')
 _BRACKETED_DATE = re.compile(rb"\s*+\[[0-9]++[-/:]")
-_LEAD_IN = re.compile(rb"(?:\s*+(?:```|//|#)[^\n]*+)++")
+_LEAD_IN = re.compile(rb"(?>\s*+(?:```|//|#)[^\n]*+)++")
 # Records with keys of their own make a table that is nearly all gaps, and far larger than the file.
 _MOST_CELLS_PER_BYTE = 4
 _LONGEST_DETAIL = 200

@@ -20,7 +20,7 @@ _OFFSET = r"(?P<sign>[-+−]) ?(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9])
 _GIVEN_OFFSET = re.compile(rf"(?:utc|gmt)? ?{_OFFSET}")
 _OFFSET_IN_HEADER = re.compile(rf"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?{_OFFSET})?")
 _BRACKETED_OFFSET = re.compile(rf"[(\[]{_OFFSET}[)\]]")
-_NAME_IN_HEADER = re.compile(r"\b[a-z]++(?:/[a-z_-]++)++")
+_NAME_IN_HEADER = re.compile(r"\b[a-z]++(?>/[a-z_-]++)++")
 # In lower case, "est" and "west" are words.
 _ABBREVIATION = re.compile(r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])|(?<=[(\[_])[a-z]{3,4}(?=[)\]]|$)")
 # A heading that names both seasons means the zone that has them.
