@@ -8,13 +8,15 @@ import mmap
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from gcvstream.errors import TooLargeError
 
 # Megabytes of address space, as measured on Linux and rounded up: for the libraries; for numba's runtime and the
 # kernels, which load at the first fit; for plotly and a page; and for a block of CSV.
 TO_START, TO_FIT, TO_PLOT, TO_WRITE = 340, 120, 80, 32
+# Small objects can take the very last byte, so this much is kept back for the message.
+_TO_EXPLAIN = 4
 
 
 def is_limited() -> bool:
@@ -23,11 +25,15 @@ def is_limited() -> bool:
 
 def need_room(megabytes: int) -> None:
     """Raises `MemoryError` unless a limited process could take this much more."""
-    if is_limited():
-        try:
-            mmap.mmap(-1, megabytes << 20, flags=mmap.MAP_PRIVATE).close()
-        except OSError:
-            raise MemoryError from None
+    with _holding(megabytes):
+        pass
+
+
+def _holding(megabytes: int) -> AbstractContextManager[object]:
+    try:
+        return mmap.mmap(-1, megabytes << 20, flags=mmap.MAP_PRIVATE) if is_limited() else nullcontext()
+    except OSError:
+        raise MemoryError from None
 
 
 @contextmanager
@@ -40,7 +46,8 @@ def exhaustion_explained() -> Iterator[None]:
     try:
         need_room(TO_START + TO_FIT)
         advice = "smooth fewer columns or rows at a time (--value, --where), or allow more memory"
-        yield
+        with _holding(_TO_EXPLAIN):
+            yield
     except (MemoryError, ImportError) as error:
         if isinstance(error, ImportError) and (limit is None or "failed to map" not in str(error)):
             raise
