@@ -109,8 +109,8 @@ class _Search:
         return float(finer[short <= 0].min(initial=horizons[row]))
 
     def _short_by(self, moved: Array, sd: Array, sds: float) -> Array:
-        short: Array = np.min([abs(d) - math.copysign(1, d) * moved - sds * sd for d in self._distances], axis=0)
-        return short
+        each = [abs(d) - math.copysign(1, d) * moved - sds * sd for d in self._distances]
+        return np.asarray(np.min(each, axis=0), np.float64)
 
     def _curve(self, horizons: Array, moved_before: float) -> tuple[Array, Array]:
         """How far the forecast has moved from the newest value, and its sd."""
