@@ -29,14 +29,14 @@ def run(*command):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_elsewhere_it_does_the_main_job(tmp_path, source):
-    """From git with the newest dependencies, and as a wheel with the oldest that it allows."""
+    """From git with the newest dependencies, and as a wheel with the oldest that it allows and this Python has."""
     if source == "git":
         need("git")
         package, versions = f"git+{ROOT.as_uri()}", []
     else:
         run(TOOLS / "uv", "build", "--wheel", "--out-dir", tmp_path)
         (package,) = tmp_path.glob("*.whl")
-        versions = ["--resolution", "lowest-direct", "-r", "pyproject.toml", *NUMERICAL]
+        versions = ["--resolution", "lowest-direct", "--only-binary", ":all:", "-r", "pyproject.toml", *NUMERICAL]
     run(TOOLS / "uv", "venv", "--python", sys.executable, tmp_path / "venv")
     run(TOOLS / "uv", "pip", "install", "--python", tmp_path / "venv", package, *versions)
 

@@ -96,6 +96,7 @@ def assert_restored(worker, estimate):
 
 
 def test_a_backup_of_the_running_server_restores_that_moment(tmp_path, worker_on):
+    need("redis-cli")
     with embedded_redis(tmp_path / "data") as url:
         estimate = filled(worker := worker_on(url))
         follow_manual("Back up the embedded server", tmp_path, DATA="data")

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import sys
 import time
 from contextlib import suppress
 from typing import Any, cast
@@ -13,6 +14,8 @@ from uvicorn.supervisors import Multiprocess
 _GATHERED_BYTES = 32_768
 # The system would take megabytes for a client that does not read, and would show a slow one's progress as seldom.
 _UNSENT_BYTES_IN_SYSTEM = 131_072
+# A Python that was built for old systems, as conda's is, lacks the name of Linux's option for that.
+_UNSENT_OPTION = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
 
 
 class GatheringTransport:
@@ -77,9 +80,9 @@ class BoundedProtocol(HttpToolsProtocol):
         if len(self.connections) > self._most:
             transport.abort()
             return
-        with suppress(AttributeError, OSError):  # not every system has this
-            link = transport.get_extra_info("socket")
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES_IN_SYSTEM)
+        if _UNSENT_OPTION is not None and (link := transport.get_extra_info("socket")) is not None:
+            with suppress(OSError):  # not every system has it
+                link.setsockopt(socket.IPPROTO_TCP, _UNSENT_OPTION, _UNSENT_BYTES_IN_SYSTEM)
         self._look = self.loop.call_later(self._look_seconds, self._drop_if_stalled, None)
 
     def connection_lost(self, exc: Exception | None) -> None:

@@ -42,7 +42,7 @@ class Outbox(Room):
         self._sending: dict[object, tuple[Client, int]] = {}
         self._look: asyncio.TimerHandle | None = None
         self.turn = asyncio.Lock()
-        """CachedStream while a piece of a reply is written out, so that a turn of the event loop has one at most."""
+        """Held while a piece of a reply is written out, so that a turn of the event loop has one at most."""
 
     def _fits(self, size: int) -> bool:
         return size <= SMALL_REPLY_BYTES or not self._taken or self._taken + 2 * size <= self._capacity
