@@ -28,7 +28,9 @@ def smooth(*arguments, **keywords):
 
 
 def table(text):
-    return pd.read_csv(io.StringIO(text))
+    """Before version 3.1, pandas' own reading of a number may be off in its last bit."""
+    numbers = pd.read_csv(io.StringIO(text)).select_dtypes(float)
+    return pd.read_csv(io.StringIO(text), converters=dict.fromkeys(numbers, lambda cell: float(cell or "nan")))
 
 
 @pytest.fixture

@@ -198,6 +198,6 @@ def _reason(error: Exception) -> str:
         return "Redis is loading its data; try again shortly"
     if isinstance(error, exceptions.ResponseError):
         return "Redis refuses the login or the database number in its address"
-    if isinstance(error.__cause__, ssl.SSLCertVerificationError):
-        return f"Redis's TLS certificate is not trusted ({error.__cause__.verify_message}); see ssl_ca_certs"
+    if isinstance(cause := error.__cause__ or error.__context__, ssl.SSLCertVerificationError):
+        return f"Redis's TLS certificate is not trusted ({cause.verify_message}); see ssl_ca_certs"
     return "Redis cannot be reached; try again shortly"
