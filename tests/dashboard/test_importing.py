@@ -15,10 +15,11 @@ def test_markers_are_imported_with_auto_and_their_accelerations_compared_and_sav
     heel, toe = (Stream(stream.server, f"{stream.name}.{column}") for column in ("heel Y1", "toe Y2"))
     tab.visit(stream.server)
     tab.drop(f"{stream.name}.trc", (EXPORTS / "trc.trc").read_text())
+    dialog = tab.page.get_by_role("dialog")
     for column in ("heel Y1", "toe Y2"):
-        tab.page.get_by_role("checkbox", name=column).check()
-    expect(tab.page.get_by_role("checkbox", name="Auto")).to_be_checked()
-    tab.page.get_by_role("checkbox", name="Second derivative").check()
+        dialog.get_by_role("checkbox", name=column).check()
+    expect(dialog.get_by_role("checkbox", name="Auto")).to_be_checked()
+    dialog.get_by_role("checkbox", name="Second derivative").check()
     tab.button("Import").click()
     tab.button("Compare them").click()
     assert heel.get()["definition"]["auto"]
@@ -41,7 +42,7 @@ def test_a_button_takes_a_code_as_missing_and_auto_can_be_declined(tab, stream):
     expect(dialog).not_to_contain_text(FOR_PROGRAMS)
     tab.button("Treat -9999 as missing").click()
     expect(dialog.locator(".notice")).to_have_count(0)
-    tab.page.get_by_role("checkbox", name="Auto").uncheck()
+    dialog.get_by_role("checkbox", name="Auto").uncheck()
     tab.button("Import").click()
     expect(tab.page.locator(".summary")).to_have_text("Cubic spline")
     expect(tab.page.locator(".toast")).not_to_contain_text(FOR_PROGRAMS)

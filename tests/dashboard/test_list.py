@@ -203,7 +203,7 @@ def test_a_name_that_an_agent_or_a_topic_can_spell_has_their_snippets_too(tab, s
     stream = Stream(server, f"home.{uuid.uuid4().hex}:air.rh")
     tab.visit(server, "?q=idle")
     tab.button("New stream").click()
-    tab.page.get_by_label("Auto").uncheck()
+    tab.page.get_by_role("dialog").get_by_label("Auto").uncheck()
     create(tab, stream.name)
     subprocess.run(["sh", "-c", snippet(tab, "Line protocol")], check=True, capture_output=True)
     assert (stream.get()["definition"]["auto"], stream.get("samples")["y"]) == (False, [21.5])

@@ -75,7 +75,7 @@ def test_a_chosen_file_names_its_bad_cell_and_an_input_makes_a_fir_stream(tab, s
     expect(tab.page.locator("dialog .notice")).to_contain_text("Line 6")
 
     tab.page.get_by_label("Stream", exact=True).fill(stream.name)
-    tab.page.get_by_label("Missing values").fill("broken")
+    tab.page.get_by_role("dialog").get_by_label("Missing values").fill("broken")
     tab.page.keyboard.press("Tab")
     tab.button("Import").click()
     expect(tab.page.locator(".summary")).to_contain_text("Impulse response")
