@@ -17,7 +17,6 @@ from gcvstream.store.records import Entry, Head, Mark, Moved, Position
 from gcvstream.store.store import Store
 from gcvstream.streams.compute import claim, compute
 from gcvstream.streams.costs import LOADING_A_SAMPLE
-from gcvstream.streams.draft import EARLIEST_MARK
 from gcvstream.streams.heads import definition_of
 from gcvstream.streams.replay import Replay, samples_after
 
@@ -141,8 +140,7 @@ class Reader:
         return float(oldest.t.min()) if len(oldest) else None
 
     async def _marks(self, name: str, head: Head) -> list[Mark]:
-        marks = await self._store.marks(name) if head.position.seq >= EARLIEST_MARK else []
-        return [mark for mark in marks if head.first <= mark.seq <= head.position.seq]
+        return [mark for mark in await self._replay.marks(name, head) if mark.seq >= head.first]
 
     async def _samples_from(self, name: str, head: Head, start: State | None, stop: int) -> Samples:
         tail, seq = (NO_SAMPLES, head.first) if start is None else (start.tail, start.seq)

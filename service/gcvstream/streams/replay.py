@@ -126,11 +126,15 @@ class Replay:
             raise DamagedError("no checkpoint of this stream is intact; rebuild it from its retained samples")
         return await self._advance(start, await self._store.entries(name, start.seq, end), head)
 
+    async def marks(self, name: str, head: Head) -> list[Mark]:
+        """Those up to a head, oldest first. Redis is not asked about a stream too short to have any."""
+        marks = await self._store.marks(name) if head.position.seq >= EARLIEST_MARK else []
+        return [mark for mark in marks if mark.seq <= head.position.seq]
+
     async def latest_checkpoint(self, name: str, head: Head, usable: Callable[[Mark], bool]) -> State | None:
         """The latest intact checkpoint that is `usable`, or else the oldest state that the log still follows."""
-        marks = await self._store.marks(name) if head.position.seq >= EARLIEST_MARK else []
-        for mark in reversed(marks):
-            if mark.seq <= head.position.seq and (usable(mark) or mark.seq == head.first):
+        for mark in reversed(await self.marks(name, head)):
+            if usable(mark) or mark.seq == head.first:
                 checkpoint = await self._store.checkpoint(name, mark)
                 if (state := await self._restore(name, head, mark.seq, checkpoint)) is not None:
                     return state
