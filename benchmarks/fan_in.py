@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 import psutil
 
-from benchmarks.harness import Target, alternate, at_most, describe_machine, duration, is_quick, report, timed
+from benchmarks.harness import Table, Target, alternate, at_most, describe_machine, is_quick, report, timed
 from benchmarks.rig import Rig, rig
 from benchmarks.signals import NOISE_SD, truth
 from gcvstream import Estimator
@@ -100,8 +100,7 @@ def compare(bench: Rig, label: str, rounds: int, fleet: Callable[[], Fleet], tar
 def slowest(fleet: Fleet) -> None:
     """Over so many batches every stream takes a snapshot."""
     seconds = max(timed(fleet.batch())() for _ in range(SNAPSHOT_ENTRIES))
-    verdict = "met" if seconds <= TIMEOUT else "MISSED"
-    print(f"the slowest batch: {duration(seconds)}; target at most {TIMEOUT:g} s: {verdict}", flush=True)
+    Table().row("the slowest batch, in seconds", seconds, at_most(TIMEOUT))
 
 
 def main() -> None:

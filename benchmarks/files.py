@@ -77,8 +77,7 @@ def compare(folder: Path, rows: int, rounds: int, dated: bool) -> None:
     label = f"{rows:,} rows with {'dates' if dated else 'numbers'} as times"
     report(f"{label}, gcvstream / pandas", ours, theirs, at_most(3))
     report(f"{label} / a tenth of them", ours, tenth, at_most(MOST_GROWTH))
-    verdict = "met" if max(peaks) <= MOST_MEGABYTES else "MISSED"
-    print(f"{label}, peak memory: {max(peaks):.0f} MB; target at most {MOST_MEGABYTES}: {verdict}")
+    Table().row("peak memory, in MB", max(peaks), at_most(MOST_MEGABYTES))
 
 
 def table(kind: str, rows: int, columns: int) -> bytes:
@@ -107,11 +106,6 @@ def reading_costs(kind: str, sizes: list[tuple[int, int]], rounds: int) -> list[
     """For each size, the processor times and the peak of memory of reading every column."""
     from gcvstream.formats.tables import ReadOptions, read_columns
 
-    def seconds(read: Callable[[], object]) -> float:
-        start = time.process_time()
-        read()
-        return time.process_time() - start
-
     def peak(read: Callable[[], Sized], columns: int) -> int:
         tracemalloc.start()
         assert len(read()) == columns
@@ -121,7 +115,7 @@ def reading_costs(kind: str, sizes: list[tuple[int, int]], rounds: int) -> list[
 
     by = "sensor" if kind == "stacked sensors" else None
     reads = [partial(read_columns, table(kind, *size), ReadOptions(), every=True, by=by) for size in sizes]
-    times = alternate(rounds, *(partial(seconds, read) for read in reads))
+    times = alternate(rounds, *(timed(read, clock=time.process_time) for read in reads))
     return [(own, peak(read, columns)) for own, read, (_, columns) in zip(times, reads, sizes, strict=True)]
 
 

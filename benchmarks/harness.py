@@ -51,13 +51,13 @@ def describe_machine() -> None:
     print(f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}")
 
 
-def timed(work: Work, per: float = 1) -> Callable[[], float]:
+def timed(work: Work, per: float = 1, clock: Callable[[], float] = time.perf_counter) -> Callable[[], float]:
     """A measurement: the seconds that `work` takes, divided by `per`."""
 
     def measure() -> float:
-        start = time.perf_counter()
+        start = clock()
         work()
-        return (time.perf_counter() - start) / per
+        return (clock() - start) / per
 
     return measure
 
