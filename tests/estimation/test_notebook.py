@@ -26,7 +26,10 @@ HOURS = pd.date_range("2024-10-26", periods=60, freq="h", tz="Europe/Oslo", name
 def test_a_series_is_smoothed_over_its_index_and_comes_back_on_it(index):
     frame = gcvstream.smooth(pd.Series(Y, index)[::-1]).to_frame()
     plain = gcvstream.smooth(Y, t=np.arange(60) * 3600.0)
-    assert (frame.index.tolist(), frame.index.dtype.kind) == (index.tolist(), index.dtype.kind)
+    # As columns, since an index's freq need not come back, and not every pandas can be told to overlook it.
+    own, given = (each.to_frame(index=False) for each in (frame.index, index))
+    pd.testing.assert_frame_equal(own, given, check_dtype=False, check_exact=True)
+    assert (frame.index.dtype.kind, getattr(frame.index, "tz", None)) == (index.dtype.kind, getattr(index, "tz", None))
     assert list(frame) == ["y", "value", "sd", "d1", "d1_sd"]
     np.testing.assert_allclose(frame[["value", "d1"]], plain.state, rtol=1e-8)
 
