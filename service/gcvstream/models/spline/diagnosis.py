@@ -30,7 +30,7 @@ _FINE_GRID = 1.3
 def symptom_notice(grid: SplineGrid, symptoms: Array) -> Notice | None:
     """For what `symptoms.diagnose` found."""
     finding = symptoms.item(FINDING)
-    if finding == HEALTHY or (finding != WILD and grid.tuning.unfolded):
+    if finding == HEALTHY:
         return None
     if finding == WILD:
         detail = (
@@ -39,6 +39,14 @@ def symptom_notice(grid: SplineGrid, symptoms: Array) -> Notice | None:
             "its fit everywhere. Set auto to true."
         )
         return Notice("wild_readings", detail, _auto(grid.tuning.ruled_out_by_auto))
+    return None if grid.tuning.unfolded else folding_notice(symptoms)
+
+
+def folding_notice(symptoms: Array) -> Notice | None:
+    """If `symptoms.diagnose` found an angle that wraps, or a total that restarts."""
+    finding = symptoms.item(FINDING)
+    if finding in (HEALTHY, WILD):
+        return None
     if finding == WRAPS:
         period = symptoms.item(PERIOD)
         detail = f"The readings leap from one end of their range to the other, as an angle does. Set wrap to {period}."
