@@ -81,6 +81,25 @@ def test_a_total_that_restarts_is_told_to_be_a_counter(before):
     assert slope_error(mended, 50) < 0.1
 
 
+@pytest.mark.parametrize("peak", [5.5, 6.0, 6.1, 6.35, 330, 350, 355, 364])
+@pytest.mark.parametrize("readings", [24, 96, 288])
+@pytest.mark.parametrize("use", ["even", "household", "solar"])
+def test_a_daily_total_that_peaks_near_a_turn_is_no_angle(use, readings, peak):
+    rng, shape = np.random.default_rng(0), (10, readings)
+    daylight = np.maximum(-np.cos(2 * np.pi * np.arange(readings) / readings), 0)
+    steps = {"even": rng.uniform(0.5, 1.5, shape), "household": rng.gamma(2, size=shape)}.get(use, daylight)
+    totals = np.broadcast_to(steps, shape).cumsum(axis=1)
+    y = peak * totals / totals[:, -1:].max()
+    assert Estimator().update(y.ravel()).warnings[0].code == "restarts"
+
+
+@pytest.mark.parametrize("speed", [7.0, 20.0, 33.3])
+@pytest.mark.parametrize("count", [100, 1000])
+def test_an_angle_that_only_advances_is_no_total(speed, count):
+    angle = 100 + speed * T[:count] + 0.5 * ar1_noise(count, 0)
+    assert Estimator().update(angle % 360).warnings[0].fix == {"wrap": 360}
+
+
 def test_a_meter_that_drops_out_for_a_moment_is_no_restart():
     y = 1e4 + 50 * T + ar1_noise(len(T), 0)
     y[600] = 0

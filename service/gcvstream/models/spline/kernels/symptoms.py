@@ -44,6 +44,10 @@ PERIODS, OVERSHOOT = (360.0, 2 * math.pi), 0.02
 QUIET = 0.05
 # A total restarts below this share of its fall, and three times in four or more it moves upwards.
 NEAR_ZERO, MOSTLY_RISING = 0.1, 0.5
+# An angle that goes round and round leaves under this share of a turn unvisited. Whole degrees leave 0.3%.
+UNVISITED = 0.005
+# Steps are even if the largest exceeds the typical one by under this share of it, and by no more than noise may.
+EVEN = 0.5
 
 # A leap among so many first readings ends a wild start, as of a sensor that is warming up.
 _OPENING_RUN = 8
@@ -51,6 +55,8 @@ _OPENING_RUN = 8
 _GEOMETRIC_SHARE = 0.2807
 # Distances below this share of the values are float64 rounding. Squares below the second are none.
 _ROUNDING, _TINY = 1e-15, 1e-280
+# Readings that were once float32 are off by under this share of their range.
+_SINGLE_ROUNDING = 1e-6
 
 
 def observe(symptoms: Cells, t: Number, h: Number, y: Number, variance: Number) -> None:
@@ -107,14 +113,18 @@ def diagnose(symptoms: Cells) -> None:
     """Write down the most specific finding that the readings bear out."""
     s = symptoms
     noise = _geometric_mean(s.after(DISTANCES)) / _GEOMETRIC_SHARE
-    ordinary = ORDINARY * sqrt(_geometric_mean(s.after(CHANGES)))
+    typical = sqrt(_geometric_mean(s.after(CHANGES)))
+    ordinary = ORDINARY * typical
     matters = (s[WILDEST] > ONE_MATTERS * s[SEEN] * noise) | (s[SQUARES] > (1 + ALL_MATTER) * s[SEEN] * noise)
     finding = where((s[WILDEST] > WILD_SD**2 * noise) & matters, WILD, HEALTHY)
 
     # A total that drops out for a moment rises again as far as it fell.
     falls_to_zero = (s[FALL] > ordinary) & (abs(s[LANDING]) < maximum(NEAR_ZERO * s[FALL], ordinary))
-    rises = (s[NET_RISES] > MOSTLY_RISING * s[CHANGES]) & (s[RISE] < 0.5 * s[FALL]) & (s[LOW] > -NEAR_ZERO * s[FALL])
-    finding = where(falls_to_zero & rises, RESTARTS, finding)
+    sawtooth = (s[RISE] < 0.5 * s[FALL]) & (s[LOW] > -NEAR_ZERO * s[FALL])
+    rises = s[NET_RISES] > MOSTLY_RISING * s[CHANGES]
+    finding = where(falls_to_zero & sawtooth & rises, RESTARTS, finding)
+    # Noise hides that a total rises, but not that it falls again and again. Each fall adds a third of its square.
+    may_be_total = sawtooth & (rises | (s[SQUARES] * s[VARIANCE] > 0.5 * s[FALL] ** 2))
 
     largest = maximum(s[RISE], s[FALL])
     for period in PERIODS:
@@ -123,5 +133,24 @@ def diagnose(symptoms: Cells) -> None:
         # The largest change, taken the other way round, is an ordinary one; or next to none, if noise fills the range.
         other_way = where(sqrt(noise) < QUIET * period, minimum(ordinary, period / 3), 0.0)
         wraps = in_range & (period - largest < maximum(other_way, slack))
+        wraps &= ~may_be_total | _turns_at(s, period, typical)
         finding, s[PERIOD] = where(wraps, WRAPS, finding), where(wraps, period, s[PERIOD])
     s[FINDING], s[WILDEST_SD] = where(s[SEEN] >= ENOUGH, finding, HEALTHY), sqrt(s[WILDEST]) / sqrt(noise)
+
+
+def _turns_at(s: Cells, period: float, typical: Number) -> Number:
+    """Whether readings that climb and fall back do so at this very period, where a total would only peak near it.
+
+    Either they fill the range, or their steps are so even that the fall can be seen to be one more of them. In doubt
+    they are a total: `counter` finds the rate of an angle that only advances, but `wrap` spoils that of a total.
+    """
+    unvisited, rounding = period - (s[HIGH] - s[LOW]), _SINGLE_ROUNDING * period
+    # Noise that overshoots the range does so at both ends.
+    fills = (unvisited < UNVISITED * period) & (unvisited > 3.0 * minimum(s[LOW], 0.0) - rounding)
+    # The typical rise is the typical change with the falls taken out.
+    falls, rises = (s[CHANGES] - s[NET_RISES]) / 2, maximum((s[CHANGES] + s[NET_RISES]) / 2, 1.0)
+    step = typical * exp(falls / rises * log(typical / maximum(s[FALL], typical)))
+    # The largest fall is the shortest of the steps through zero, so it errs on that side.
+    scatter, excess = s[RISE] - step, period - s[FALL] - step
+    even = scatter < minimum(EVEN * step, OVERSHOOT * period)
+    return fills | (even & (abs(excess + 0.5 * scatter) < abs(scatter) + rounding))
