@@ -68,6 +68,19 @@ def test_dates_come_back_as_dates():
     )
 
 
+def test_a_named_zone_is_also_the_clock_of_the_cycles(tmp_path):
+    when = pd.date_range("2026-03-15", "2026-03-29 12:00", freq="30min", tz="Europe/Berlin")
+    y = 10 + 30 * ((when.hour >= 8) & (when.hour < 18)) + np.random.default_rng(0).normal(size=len(when))
+    rows = pd.DataFrame({"time": when.tz_localize(None), "load": y}).to_csv(index=False)
+    (tmp_path / "daily.json").write_text('{"period": "1d"}')
+    result = smooth("-", "--definition", tmp_path / "daily.json", "--timezone", "Europe/Berlin", input=rows)
+    assert np.ptp(table(result.stdout)["trend"][-12:]) < 5
+
+
+def test_a_zone_does_not_make_dates_of_plain_numbers(file):
+    assert smooth(file, "--timezone", "Europe/Berlin").stdout == smooth(file).stdout
+
+
 @pytest.mark.parametrize(
     ("model", "extras", "names"),
     [

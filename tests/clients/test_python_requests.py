@@ -62,6 +62,7 @@ def test_reads_give_what_the_routes_give(connect, server, stream):
     assert given(remote.forecast(3, timedelta(seconds=2))) == stream.get("forecast", steps=3, step=2)
     found = stream.get("crossing", level=0.5, within=100)
     assert remote.crossing(0.5, within=100).earliest == found["earliest"] > 0
+    assert remote.crossing(-5, direction="above").t == remote.estimate().filtered.t
     assert given(remote.samples(start=np.float32(10), end=50)) == given(stream.get("samples", **between))
 
 

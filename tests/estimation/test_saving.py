@@ -12,8 +12,8 @@ import pytest
 from gcvstream import Estimator, FormatError
 from gcvstream.estimation.saving import FORMAT, SIGNATURE
 from gcvstream.estimation.sealing import seal, seal_arrays, unseal_arrays
-from tests.estimation.make_saved import COUNT, DEFINITIONS, FIXTURES, SAVED_AT, part, samples_for
-from tests.store.test_format import holds
+from tests.estimation.make_saved import AHEAD, COUNT, DEFINITIONS, FIXTURES, SAVED_AT, part, samples_for
+from tests.support.recorded import assert_estimate, assert_forecast, holds
 
 RECORDED = {file.name: json.loads(gzip.decompress(file.read_bytes())) for file in sorted(FIXTURES.glob("saved-*"))}
 
@@ -23,6 +23,11 @@ def saved():
     estimator = Estimator(gamma=[1, 10], lag=2)
     estimator.update([1.0, 3.0, 2.0, 5.0, 4.0, 7.0])
     return estimator.to_bytes()
+
+
+def samples_and_cycles(saved):
+    arrays = unseal_arrays(saved[len(SIGNATURE) :], "it")[1]
+    return {name: array for name, array in arrays.items() if name.startswith("tail.") or ".cycle." in name}
 
 
 def resealed(saved, arrays=None, **changes):
@@ -46,13 +51,20 @@ def test_an_estimator_that_is_saved_at_any_point_goes_on_as_if_it_were_not(name)
 @pytest.mark.parametrize(("file", "name"), [(file, name) for file, names in RECORDED.items() for name in names])
 def test_what_any_version_saved_opens_with_the_same_estimates_and_goes_on(file, name):
     recorded = RECORDED[file][name]
-    estimator = Estimator.from_bytes(base64.b64decode(recorded["saved"]))
-    assert holds(estimator.estimate().to_dict(), recorded["estimate"])
-    assert holds(estimator.update(**recorded["later"]).to_dict(), recorded["then"])
+    estimator = Estimator.from_bytes(saved := base64.b64decode(recorded["saved"]))
+    assert_estimate(estimator.estimate().to_dict(), recorded["estimate"], estimator.definition)
+    np.testing.assert_equal(samples_and_cycles(estimator.to_bytes()), samples_and_cycles(saved))
+    if "forecast" in recorded:
+        assert_forecast(estimator.forecast(*AHEAD), recorded["forecast"], estimator.definition)
+
+    saved_again = Estimator.from_bytes(estimator.to_bytes())
+    then = estimator.update(**recorded["later"]).to_dict()
+    assert_estimate(then, recorded["then"], estimator.definition)
+    assert holds(saved_again.update(**recorded["later"]).to_dict(), then)
 
 
 def test_the_present_format_is_recorded():
-    assert f"saved-{FORMAT}.json.gz" in RECORDED
+    assert any(file.startswith(f"saved-{FORMAT}-") for file in RECORDED)
 
 
 def test_the_count_of_dropped_samples_is_kept():

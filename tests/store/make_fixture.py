@@ -1,7 +1,8 @@
 """Writes the streams that every later version must be able to open: `python -m tests.store.make_fixture LABEL`.
 
 Once a fixture is released it is never written again. A release that stores anything new adds a file beside it, with
-the default and the streams that no earlier file has.
+the default and the streams that no earlier file has. Where what is stored for some streams has changed, give a pattern
+of their names after the label, such as 'auto*', and the file has those.
 """
 
 import base64
@@ -10,14 +11,19 @@ import json
 import math
 import sys
 import tempfile
+from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
 
 from gcvstream.estimation.definition import Definition
+from gcvstream.estimation.forecasting import forecast
 from gcvstream.store.codec import FORMAT
 from gcvstream.streams.draft import PIECE, SNAPSHOT_ENTRIES, checkpoint_stride
+from gcvstream.streams.reading import Selection
+from tests.support import auto_states
 from tests.support.processes import RedisServer
+from tests.support.recorded import record_forecast
 from tests.support.worker import Worker
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -56,11 +62,18 @@ STREAMS = {
     "archived, rebuilt": FEW,
     "expiring": FEW | {"expire_after": "30d"},
     "auto, warming up": {"auto": True, "retain": 20},
+    **{name: definition | {"retain": 20} for name, definition in auto_states.DEFINITIONS.items()},
+    "bounds": FEW | {"bounds": [-2.9, None]},
+    "timezone": FEW | {"timezone": "Europe/Berlin", "period": "1d"},
 }
+# Ten forecasts, which reach a thousand samples ahead.
+AHEAD = 10, 100.0
 
 
 def columns_for(name, batch):
     count, random = batch + SINGLES + LATER, np.random.default_rng(0)
+    if name in auto_states.DEFINITIONS:
+        return auto_states.columns_for(name, batch + SNAPSHOT_ENTRIES - 2, count)
     k = np.arange(count)
     columns = {"t": k + 1.0, "y": (3 * np.sin(k / 40) + random.normal(0, 0.2, count)).round(2)}
     if name.startswith("fir"):
@@ -71,6 +84,9 @@ def columns_for(name, batch):
         columns["t"][[batch + 9, batch + 10]] = columns["t"][[batch + 10, batch + 9]]
     elif name == "auto, dates":
         columns["t"] = 1.7e9 + k * 86_400 / (80 * np.pi)
+    elif name == "timezone":
+        # The clocks go back on 2026-10-25 at 01:00 UTC, among the single writes.
+        columns["t"] = 1_792_890_000 + (k - batch - 30) * 86_400 / (80 * np.pi)
     elif name == "weights":
         columns["w"], columns["y"][::7] = 1.0 + k % 3, np.nan
     elif name.startswith("auto, order"):
@@ -108,8 +124,16 @@ def write_stream(worker, name, definition):
     last = {column: values.tolist() for column, values in part(-LATER - 1, -LATER).items()}
     worker.send(name, **last, key="last")
     later = {column: values.tolist() for column, values in part(-LATER, None).items()}
-    answers = {"estimate": worker.poll(name), "smoothed": worker.smoothed(name)}
+    curve = worker.portal.call(worker.streams.series.smoothed, name, Selection(), None, None, None).table
+    answers = {"estimate": worker.poll(name), "smoothed": curve.value.tolist(), "smoothed_sd": curve.sd.tolist()}
+    answers["values"] = worker.values(name)
+    if name.endswith("steady trend"):
+        answers["forecast"] = record_forecast(forecast_of(worker, name))
     return answers | {"overview": worker.overview(name, max_points=50).table().tolist(), "last": last, "later": later}
+
+
+def forecast_of(worker, name):
+    return forecast(worker.portal.call(worker.streams.current, name).state, *AHEAD)
 
 
 def _text(data):
@@ -151,13 +175,14 @@ def unused_fields():
     return known - {(type(spec).__name__, field) for spec in specs for field in spec.model_fields_set}
 
 
-def main(label):
+def main(label, pattern=None):
     assert not unused_fields(), f"add a stream for {unused_fields()}"
     path = FIXTURES / f"format-{FORMAT}-{label}.json.gz"
     earlier = [json.loads(gzip.decompress(file.read_bytes())) for file in FIXTURES.glob("format-*") if file != path]
     covered = {name for fixture in earlier for name in fixture["streams"]} - {"defaults"}
+    names = [name for name in STREAMS if (fnmatch(name, pattern) if pattern else name not in covered)]
     with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder)) as redis, Worker(redis.url) as worker:
-        streams = {name: write_stream(worker, name, own) for name, own in STREAMS.items() if name not in covered}
+        streams = {name: write_stream(worker, name, STREAMS[name]) for name in names}
         keys = dump(redis.client)
         for name, stream in streams.items():
             stream["then"] = worker.send(name, **stream["later"])

@@ -8,27 +8,24 @@ import zlib
 import numpy as np
 import pytest
 
+from gcvstream import Definition
 from gcvstream.errors import ConflictError
 from gcvstream.store.codec import FORMAT
 from gcvstream.store.keys import keys_of
+from gcvstream.streams.reading import Selection
 from tests.faults.audit import agree
-from tests.store.make_fixture import FIXTURES, dump, load
+from tests.store.make_fixture import FIXTURES, STREAMS, dump, forecast_of, load
 from tests.support.processes import RedisServer
+from tests.support.recorded import assert_curve, assert_estimate, assert_forecast
 from tests.support.stream import core
 
 STORED = {file.name: json.loads(gzip.decompress(file.read_bytes())) for file in sorted(FIXTURES.glob("format-*"))}
 
 
-def holds(got, recorded):
-    """A later version may add fields and word its warnings otherwise."""
-    if isinstance(recorded, dict):
-        return all(holds(got[name], value) for name, value in recorded.items() if name not in ("warnings", "updated"))
-    return agree(got, recorded)
-
-
 @pytest.mark.parametrize(("version", "name"), [(n, name) for n, stored in STORED.items() for name in stored["streams"]])
 def test_a_stored_stream_opens_with_the_same_estimates_and_goes_on(tmp_path, worker_on, caplog, version, name):
     keys, recorded = keys_of(name), STORED[version]["streams"][name]
+    definition = Definition.parse(STREAMS[name])
     with RedisServer(tmp_path) as redis:
         load(
             redis.client,
@@ -41,13 +38,33 @@ def test_a_stored_stream_opens_with_the_same_estimates_and_goes_on(tmp_path, wor
         worker = worker_on(redis.url)
         assert worker.names() == [name]
         assert worker.poll(name) == recorded["estimate"]
-        assert holds(worker.computed(name), core(recorded["estimate"]))
-        np.testing.assert_allclose(worker.smoothed(name), recorded["smoothed"], rtol=1e-9, atol=1e-9)
+        assert_estimate(worker.computed(name), core(recorded["estimate"]), definition)
+        # Where a curve was recorded without its band, that of the smoothed point stands for it.
+        sd = recorded.get("smoothed_sd", recorded["estimate"]["smoothed"]["sd"])
+        assert_curve(worker.smoothed(name), recorded["smoothed"], sd, definition)
+        if "values" in recorded:
+            np.testing.assert_array_equal(worker.values(name), recorded["values"])
+        if "forecast" in recorded:
+            assert_forecast(forecast_of(worker, name), recorded["forecast"], definition)
         if "overview" in recorded:
             assert agree(worker.overview(name, max_points=50).table().tolist(), recorded["overview"])
         assert worker.send(name, **recorded["last"], key="last")["accepted"] == 0
-        assert holds(worker.send(name, **recorded["later"]), recorded["then"])
+        assert_estimate(then := worker.send(name, **recorded["later"]), recorded["then"], definition)
+        assert int(redis.client.hget(keys.head, "format")) == FORMAT
+        # The stream is now of the present format, but its checkpoints are still those that it had.
+        assert agree(worker_on(redis.url).computed(name), core(then))
     assert caplog.messages == []
+
+
+@pytest.mark.parametrize("version", [version for version, stored in STORED.items() if "defaults" in stored["streams"]])
+def test_a_definition_that_was_stored_without_later_fields_equals_one_with_their_defaults(
+    own_redis, worker_on, version
+):
+    load(own_redis.client, STORED[version]["keys"])
+    worker, defaults = worker_on(own_redis.url), {"bounds": None, "timezone": None}
+    worker.define("defaults", STREAMS["defaults"] | defaults)
+    worker.portal.call(worker.streams.definer.patch, "defaults", defaults, Selection(), False)
+    assert worker.poll("defaults") == STORED[version]["streams"]["defaults"]["estimate"]
 
 
 @pytest.mark.parametrize("name", ["defaults", "dates", "weights", "rebuilt"])
@@ -64,7 +81,7 @@ def test_a_stream_of_format_1_has_an_overview_of_what_it_retains_and_keeps_it_on
     later = np.resize([0.5, -0.25], 9000)
     worker.send(name, later, worker.poll(name)["filtered"]["t"] + 1 + np.arange(9000))
     rows = worker_on(own_redis.url).overview(name, max_points=1)
-    assert (own_redis.client.hget(head, "format"), len(worker.values(name)) < 9000) == (b"2", True)
+    assert (own_redis.client.hget(head, "format"), len(worker.values(name)) < 9000) == (b"%d" % FORMAT, True)
     assert (rows.count.item(), rows.mean.item()) == (len(retained) + 9000, pytest.approx(np.mean([*retained, *later])))
 
 

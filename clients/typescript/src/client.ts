@@ -53,6 +53,8 @@ export interface ForecastOptions extends Abortable {
 export interface CrossingOptions extends Abortable {
   /** How far ahead to look: as long as the stream has run, and for dates a week at least. */
   within?: Length;
+  /** Find when the signal is at the level or on this side of it. If it is there already, `t` is the newest time. */
+  direction?: "above" | "below";
 }
 
 /** A gcvstream server. It holds nothing open, so there is nothing to close. */
@@ -169,8 +171,8 @@ export class Stream {
   }
 
   /** When the forecast first reaches a level. */
-  crossing(level: number, { within, signal }: CrossingOptions = {}): Promise<replies.Crossing> {
-    return this.#service.call("GET", `${this.#path}/crossing`, { query: { level, within }, signal });
+  crossing(level: number, { within, direction, signal }: CrossingOptions = {}): Promise<replies.Crossing> {
+    return this.#service.call("GET", `${this.#path}/crossing`, { query: { level, within, direction }, signal });
   }
 
   /** At each sample, the best γ and the filtered value given only the samples up to it. */

@@ -69,6 +69,10 @@ export interface Definition {
   period?: number | string | (number | string)[] | null;
   /** Delete the stream after a silence of this many seconds, or of such as "30d". */
   expire_after?: number | string | null;
+  /** Estimates and forecasts stay within these, and a reading outside them is an outlier. Either may be null. */
+  bounds?: readonly [low: number | null, high: number | null] | null;
+  /** A zone such as "Europe/Berlin", whose clock the cycles of whole days follow. It makes the times dates. */
+  timezone?: string | null;
 }
 
 /** Some fields of a definition. An object is merged into the one it changes, and null stands for the default. */

@@ -33,6 +33,7 @@ test("reads give what the routes give", async () => {
     "/history?last=30&max_points=10": stream.history({ last: 30, maxPoints: 10 }),
     "/forecast?steps=3&step=2": stream.forecast({ steps: 3, step: 2 }),
     "/crossing?level=0.5&within=100": stream.crossing(0.5, { within: 100 }),
+    "/crossing?level=-5&direction=above": stream.crossing(-5, { direction: "above" }),
     "/overview?from=5&max_points=7": stream.overview({ from: 5, maxPoints: 7 }),
     "/samples?from=55": stream.samples({ from: 55 }),
   };

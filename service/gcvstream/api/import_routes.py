@@ -88,7 +88,10 @@ async def import_file(request: Request) -> Response:
     query = query_of(request, ImportQuery)
     name = check_name(query.stream or query.name or "")
     name_of = partial(stream_name, name) if query.stream is None else lambda _: name
-    streams, source = streams_of(request), _source(request, query, SplineChoice(query.auto, query.order))
+    streams, source = (
+        streams_of(request),
+        _source(request, query, SplineChoice(query.auto, query.order, query.timezone)),
+    )
     return await _step(request, query, lambda job, data, aside: job.advance(streams, source, name_of, data, aside))
 
 

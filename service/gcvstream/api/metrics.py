@@ -18,6 +18,7 @@ from gcvstream.api.replies import written_reply
 from gcvstream.api.selecting import Length
 from gcvstream.api.stream_metrics import stream_metrics
 from gcvstream.errors import InvalidError
+from gcvstream.estimation.crossing import Direction
 from gcvstream.streams import counters
 
 router = APIRouter(tags=["health"])
@@ -34,6 +35,8 @@ class MetricsQuery(Query):
     """Also give the time until each stream's forecast reaches this level."""
     within: Length | None = None
     """How far ahead to look for that, as for a crossing."""
+    direction: Direction | None = None
+    """As for a crossing: the time is 0 for a stream that is on this side of the level already."""
 
 
 @router.get(
@@ -47,11 +50,15 @@ async def get_metrics(request: Request) -> Response:
     query = query_of(request, MetricsQuery)
     if query.level is not None and not query.streams:
         raise InvalidError("query: level needs streams=true")
+    if query.direction is not None and query.level is None:
+        raise InvalidError("query: direction needs a level")
 
     async def scrape() -> Response:
         of_streams: Iterable[Metric] = ()
         if query.streams:
-            of_streams = await stream_metrics(streams_of(request), query.prefix, query.level, query.within)
+            of_streams = await stream_metrics(
+                streams_of(request), query.prefix, query.level, query.within, query.direction
+            )
         return written_reply(await asyncio.to_thread(generate_latest, _Scrape(of_streams)), CONTENT_TYPE_PLAIN_0_0_4)
 
     return await (scrape() if query.level is None else answer_as_job(request, scrape))

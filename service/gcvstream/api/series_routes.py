@@ -24,7 +24,7 @@ from gcvstream.api.schemas import (
     SeriesColumns,
 )
 from gcvstream.api.selecting import Between, Length
-from gcvstream.estimation.crossing import crossing, times_searched
+from gcvstream.estimation.crossing import Direction, crossing, times_searched
 from gcvstream.estimation.estimate import Scores
 from gcvstream.estimation.forecasting import forecast
 from gcvstream.estimation.series import Series
@@ -69,9 +69,11 @@ class ForecastQuery(CurveQuery):
 
 class CrossingQuery(Query):
     level: float
-    """The value to reach, from whichever side the newest one lies on."""
+    """The value to reach. Without `direction`, that is from whichever side the newest one lies on."""
     within: Length | None = None
     """How far ahead to look. By default, as long as the stream has run; for dates, a week or more."""
+    direction: Direction | None = None
+    """Find when the value is at the level or on this side of it. If it is there already, `t` is the newest time."""
 
 
 def _table_route(path: str, query: type[Query], columns: type[BaseModel]) -> Callable[[Handler], Handler]:
@@ -118,7 +120,8 @@ async def get_crossing(request: Request) -> Response:
     steps = await compute(Costs.of(definition).point, partial(times_searched, held.state, query.within))
     seconds = forecast_seconds(definition, steps)
     streams.limits.check_smoothing(definition, steps, seconds, "look less far with within")
-    found = await compute(seconds + BRIEF_SECONDS, partial(crossing, held.state, query.level, query.within))
+    search = partial(crossing, held.state, query.level, query.within, query.direction)
+    found = await compute(seconds + BRIEF_SECONDS, search)
     return json_reply(to_json({**identity(name, held.head), "time": held.state.clock.kind, **asdict(found)}))
 
 

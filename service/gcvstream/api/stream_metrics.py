@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily
 from pydantic_core import from_json
 
 from gcvstream.errors import ConflictError, InvalidError, NotFoundError, TooLargeError
-from gcvstream.estimation.crossing import crossing
+from gcvstream.estimation.crossing import Direction, crossing
 from gcvstream.streams.compute import claim, compute
 from gcvstream.streams.heads import headline
 from gcvstream.streams.service import Streams
@@ -33,7 +33,7 @@ _GAUGES = {
 
 
 async def stream_metrics(
-    streams: Streams, prefix: str, level: float | None, within: float | str | None
+    streams: Streams, prefix: str, level: float | None, within: float | str | None, direction: Direction | None
 ) -> Iterator[GaugeMetricFamily]:
     """The gauges are made as they are read, so that the caller can leave that to a thread."""
     most = MOST_STREAMS if level is None else MOST_STREAMS_WITH_A_LEVEL
@@ -44,16 +44,20 @@ async def stream_metrics(
             raise TooLargeError(f"this scrape gives at most {most:,} streams; split them by ?prefix=")
     if level is not None:
         claim(_SECONDS_TO_A_LEVEL * len(found))
-    waits = {} if level is None else {name: await _time_to(streams, name, level, within) for name, _ in found}
+    waits = (
+        {} if level is None else {name: await _time_to(streams, name, level, within, direction) for name, _ in found}
+    )
     return _gauges(found, waits)
 
 
-async def _time_to(streams: Streams, name: str, level: float, within: float | str | None) -> float | None:
+async def _time_to(
+    streams: Streams, name: str, level: float, within: float | str | None, direction: Direction | None
+) -> float | None:
     # A stream that is deleted, is damaged or cannot look that far must not cost the others their alerts.
     with suppress(NotFoundError, ConflictError, InvalidError):
         state = (await streams.current(name)).state
         if state.definition.model.continuous and state.newest is not None:
-            t = (await compute(_SECONDS_TO_A_LEVEL, partial(crossing, state, level, within))).t
+            t = (await compute(_SECONDS_TO_A_LEVEL, partial(crossing, state, level, within, direction))).t
             return None if t is None else t - state.newest
     return None
 

@@ -70,7 +70,7 @@ class FileQuery(Query):
     date_format: str | None = None
     """`dmy`, `mdy`, `unix_ms` and the like, or a `strptime` pattern."""
     timezone: str | None = None
-    """The zone of dates that carry none."""
+    """The zone of dates that carry none. An import also makes it the `timezone` of the splines that it creates."""
     where: list[str] = Field(default_factory=list)
     """`COLUMN=TEXT`: only these rows."""
     decimal: str | None = None

@@ -59,7 +59,10 @@ def smooth(
         _option(_READING, "F", "dmy, mdy, ymd, excel, unix, unix_ms, unix_us, unix_ns, number, or a strptime pattern."),
     ] = None,
     timezone: Annotated[
-        str | None, _option(_READING, "Z", "The zone of dates without one, as Europe/Oslo or +01:00.")
+        str | None,
+        _option(
+            _READING, "Z", "The zone of dates without one, as Europe/Oslo or +01:00. Daily cycles follow its clock."
+        ),
     ] = None,
     decimal: Annotated[str | None, _option(_READING, "MARK", "point or comma.")] = None,
     delimiter: Annotated[

@@ -21,7 +21,7 @@ from gcvstream.cli import memory
 from gcvstream.cli.output import print_out, save
 from gcvstream.cli.telling import Teller
 from gcvstream.errors import DefinitionError, GcvError, InvalidError, SampleError, quote
-from gcvstream.estimation.definition import Definition
+from gcvstream.estimation.definition import Definition, with_zone_of_file
 from gcvstream.estimation.durations import seconds_in
 from gcvstream.estimation.fit import Fit, fit_write
 from gcvstream.estimation.fits import Fits, fit_each, side_by_side
@@ -69,6 +69,7 @@ class Job:
             many = self.every or len(readings) > 1
             teller, first = Teller(self.quiet, many), next(iter(readings.values()))
             teller.of_readings(readings)
+            definition = with_zone_of_file(definition, self.options.timezone, dated=first.write.dated)
             if all(np.isnan(each.write.samples.y).all() for each in readings.values()):
                 names = listing(each.value_name for each in readings.values())
                 raise SampleError(f"every value of {names} is missing; choose another --value")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from gcvstream.estimation.durations import length_of_time
 from gcvstream.estimation.forecasting import ahead, beyond_support, usual_step
 from gcvstream.estimation.state import State
 from gcvstream.numerics.arrays import Array
+from gcvstream.options.bounds import BoundedBank, Bounds
+
+Direction = Literal["above", "below"]
 
 SDS_IN_95_PERCENT = 1.96
 # Unless it is told otherwise, a stream of dates looks at least this far ahead for a crossing.
@@ -24,6 +27,7 @@ WEEK = 7 * 86_400.0
 _EVEN_TIMES, _NEAR_TIMES, _REFINED_TIMES = 2048, 64, 64
 # A model that moves one sample at a time is run on through at most so many.
 MOST_STEPS = 100_000
+_SIGNS = {"above": 1.0, "below": -1.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,17 +48,27 @@ class Crossing:
     """A `Notice` for each reason to doubt the forecast."""
 
 
-def crossing(state: State, level: Any, within: Any = None) -> Crossing:
-    """The level is approached from the side on which the newest value lies."""
+def crossing(state: State, level: Any, within: Any = None, direction: Direction | None = None) -> Crossing:
+    """Without a `direction`, the level is approached from the side on which the newest value lies."""
     if isinstance(level, bool) or not isinstance(level, Real) or not math.isfinite(level):
         raise InvalidError(f"level must be a number, not {quote(level)}")
+    if direction is not None and (not isinstance(direction, str) or direction not in get_args(Direction)):
+        raise InvalidError(f'direction must be "above" or "below", not {quote(direction)}')
+    if direction is not None and state.definition.wrap is not None:
+        raise InvalidError(
+            "with wrap, the values go round and are neither above nor below a level; leave out direction"
+        )
     level, step, within = float(level), usual_step(state), _reach(state, within)
     estimate = state.estimate()
     now = estimate.filtered
-    if now is None or now.value is None or now.sd is None or estimate.gamma is None:
+    if now is None or now.value is None:
         return Crossing(level, within, None, None, None, estimate.warnings)
+    if now.sd is None or estimate.gamma is None:
+        # There is no forecast yet, but it takes none to see where the value is.
+        t = now.t if direction and _SIGNS[direction] * (now.value - level) >= 0 else None
+        return Crossing(level, within, t, t, None, estimate.warnings)
 
-    search = _Search(state, now.value, now.sd, level)
+    search = _Search(state, now.value, now.sd, level, direction)
     horizons = _horizons(state, within, step)
     t, earliest, latest = (search.first(horizons, edge) for edge in (0.0, SDS_IN_95_PERCENT, -SDS_IN_95_PERCENT))
     warnings = beyond_support(state, within if t is None else t)
@@ -84,14 +98,23 @@ def _horizons(state: State, within: float, step: float) -> Array:
     return step * np.arange(1.0, math.floor(within / step + 1e-9) + 1)
 
 
+def _unbounded(state: State) -> State:
+    """For a forecast that runs on past the bounds. The far edge of a band about a value that is held at one would
+    never reach it, so the search holds each edge by itself."""
+    bank = state.current
+    return replace(state, _current=bank.inner) if isinstance(bank, BoundedBank) else state
+
+
 class _Search:
     """For the first horizon at which the value, moved towards the level by so many sd, reaches it."""
 
-    def __init__(self, state: State, value: float, sd: float, level: float) -> None:
-        self._state, self._value, self._sd, self._period = state, value, sd, state.definition.wrap
+    def __init__(self, state: State, value: float, sd: float, level: float, direction: Direction | None) -> None:
+        self._state, self._value, self._sd, self._period = _unbounded(state), value, sd, state.definition.wrap
+        self._room = Bounds(*(end - value for end in Bounds.of(state.definition.bounds)))
         # An angle can reach its level by turning either way.
         above = (level - value) % self._period if self._period else 0.0
-        self._distances = (above, above - self._period) if self._period else (level - value,)
+        distances = (above, above - self._period) if self._period else (level - value,)
+        self._targets = [(d, _SIGNS[direction] if direction else math.copysign(1, d)) for d in distances]
         self._curves: dict[bytes, tuple[Array, Array]] = {}
 
     def first(self, horizons: Array, sds: float) -> float | None:
@@ -109,7 +132,7 @@ class _Search:
         return float(finer[short <= 0].min(initial=horizons[row]))
 
     def _short_by(self, moved: Array, sd: Array, sds: float) -> Array:
-        each = [abs(d) - math.copysign(1, d) * moved - sds * sd for d in self._distances]
+        each = [sign * (d - self._room.clip(moved + sign * sds * sd)) for d, sign in self._targets]
         return np.asarray(np.min(each, axis=0), np.float64)
 
     def _curve(self, horizons: Array, moved_before: float) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
@@ -18,17 +19,19 @@ from gcvstream.errors import DefinitionError, quote
 from gcvstream.estimation.durations import NOT_DATES, WANTED, has_units, seconds_in
 from gcvstream.models.kinds import AnyModel
 from gcvstream.models.spline.model import Spline
+from gcvstream.options.bounds import BoundedBank, Bounds
 from gcvstream.options.cycles.bank import CycleBank
 from gcvstream.options.cycles.hindsight import CycleSeriesBank, OpeningCycleBank
 from gcvstream.options.cycles.layout import DAY, MOST_PERIODS, WEEK
 from gcvstream.options.cycles.learner import Learner, stored_bytes
+from gcvstream.options.cycles.wall_clock import shared_zone
 from gcvstream.options.outliers import OutlierBank
 from gcvstream.options.unfolded import UnfoldedBank
 from gcvstream.options.window import WindowBank
 
 TimeKind = Literal["date", "number"]
 
-_FOR_SPLINES = ("noise", "outliers", "wrap", "counter", "auto", "period")
+_FOR_SPLINES = ("noise", "outliers", "wrap", "counter", "auto", "period", "bounds")
 _CHOSEN_BY_AUTO = ("gamma", "bandwidth", "criterion", "steady_state", "window", "noise", "outliers")
 _LENGTHS = ("dt", "max_gap", "bandwidth", "period")
 
@@ -100,6 +103,11 @@ class Definition(Spec):
     gives none tries a day and a week."""
     expire_after: Annotated[Number, Field(ge=1, le=1e10)] | None = None
     """In the service: delete the stream after a silence this long, in seconds or as text such as "30d"."""
+    bounds: tuple[Number | None, Number | None] | None = None
+    """For splines: `[low, high]`, of which either may be None. Estimates and forecasts stay within them, and a reading
+    outside them is an outlier."""
+    timezone: Annotated[str, Field(strict=True)] | None = None
+    """A zone such as "Europe/Berlin", whose clock the cycles of whole days follow. It makes the times dates."""
 
     @model_validator(mode="before")
     @classmethod
@@ -111,6 +119,41 @@ class Definition(Spec):
         for name in converted if fields.get("time") == "number" else ():
             raise FieldError(name, f"it has a unit, but {NOT_DATES}")
         return fields | converted | {"time": fields.get("time") or "date"} if converted else fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dates_in_a_zone(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or fields.get("timezone") is None:
+            return fields
+        if fields.get("time") == "number":
+            raise FieldError("timezone", 'only dates have one, and time is "number"; give only one of them')
+        return fields | {"time": fields.get("time") or "date"}
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        known = None if name is None else shared_zone(name)
+        if name is not None and known is None:
+            raise ValueError(f'{quote(name)} is not known; give a name from the tz database, such as "Europe/Berlin"')
+        return known
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _two_ends(cls, given: Any) -> Any:
+        """An infinite end is an open one, which JSON has as null."""
+        if given is None:
+            return None
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise ValueError(f"should be [low, high], of which either may be null, not {quote(given)}")
+        return [None if end == no_end else end for end, no_end in zip(given, (-math.inf, math.inf), strict=True)]
+
+    @field_validator("bounds")
+    @classmethod
+    def _low_below_high(cls, ends: tuple[float | None, float | None] | None) -> Any:
+        low, high = Bounds.of(ends)
+        if low >= high:
+            raise ValueError(f"the low one must be below the high one, not {low:.15g} and {high:.15g}")
+        return None if ends == (None, None) else ends
 
     @field_validator("expire_after", mode="before")
     @classmethod
@@ -158,8 +201,10 @@ class Definition(Spec):
             raise FieldError(name, "auto sees to this by itself, so give only one of them")
         if self.wrap is not None and self.counter:
             raise FieldError("counter", "with wrap, a fall would be both a turn and a restart; give only one of them")
-        if self.steady_state and self.outliers is not None:
-            raise FieldError("outliers", "a sample left out is a missing value, which steady_state cannot take")
+        if self.wrap is not None and self.bounds is not None:
+            raise FieldError("bounds", "with wrap, the values go round and have no ends; give only one of them")
+        for name in self._changed(("outliers", "bounds")) if self.steady_state else ():
+            raise FieldError(name, "a sample left out is a missing value, which steady_state cannot take")
         if self.steady_state and self.period is not None:
             raise FieldError("period", "steady_state is for a signal whose model never changes, and a cycle is learned")
         if self.steady_state and self.noise == "ar1":
@@ -217,7 +262,7 @@ class Definition(Spec):
             bank = OutlierBank(bank, self.outliers)
         if (learner := self._learner(dated=dated)) is not None:
             bank = CycleBank(bank, learner) if self.auto else OpeningCycleBank(bank, learner, self.lag)
-        return self._unfolded(bank)
+        return self._in_sensor_terms(bank)
 
     def series_bank(self, *, dated: bool = False) -> Bank | None:
         """See `Model.series_bank`."""
@@ -225,14 +270,25 @@ class Definition(Spec):
         if bank is None:
             return None
         learner = self._learner(dated=dated)
-        return self._unfolded(bank if learner is None else CycleSeriesBank(bank, learner))
+        return self._in_sensor_terms(bank if learner is None else CycleSeriesBank(bank, learner))
 
     def _periods(self, *, dated: bool) -> tuple[float, ...]:
         return self.period or ((DAY, WEEK) if self.auto and dated else ())
 
     def _learner(self, *, dated: bool) -> Learner | None:
         periods = self._periods(dated=dated)
-        return Learner.empty(periods, named=self.period is not None) if periods else None
+        return Learner.empty(periods, named=self.period is not None, zone=self.timezone) if periods else None
 
-    def _unfolded(self, bank: Bank) -> Bank:
-        return UnfoldedBank(bank, self.wrap) if self.tuning.unfolded else bank
+    def _in_sensor_terms(self, bank: Bank) -> Bank:
+        """With the options that act on the readings as they were sent."""
+        if self.tuning.unfolded:
+            bank = UnfoldedBank(bank, self.wrap)
+        return bank if self.bounds is None else BoundedBank(bank, Bounds.of(self.bounds), self.counter)
+
+
+def with_zone_of_file(definition: Definition, zone: str | None, *, dated: bool) -> Definition:
+    """With the zone in which a file's dates were read, unless it has one. A fixed offset has no clocks to change."""
+    name = shared_zone(zone.strip()) if zone and dated else None
+    if name is None or definition.timezone is not None or definition.time == "number":
+        return definition
+    return Definition.parse(definition, timezone=name)

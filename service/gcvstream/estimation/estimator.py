@@ -6,7 +6,7 @@ from typing import Any, Self
 from gcvstream.errors import SampleError
 from gcvstream.estimation import saving
 from gcvstream.estimation.containers import plain, recognised, times_of_batch
-from gcvstream.estimation.crossing import Crossing, crossing
+from gcvstream.estimation.crossing import Crossing, Direction, crossing
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Estimate, Scores
 from gcvstream.estimation.forecasting import forecast
@@ -102,15 +102,17 @@ class Estimator:
         """
         return forecast(self._state, steps, step)
 
-    def crossing(self, level: float, within: Any = None) -> Crossing:
+    def crossing(self, level: float, within: Any = None, *, direction: Direction | None = None) -> Crossing:
         """Find when the forecast first reaches a level.
 
         Args:
-            level: The value to reach, from whichever side the signal is on now.
+            level: The value to reach. Without `direction`, that is from whichever side the signal is on now.
             within: How far past the newest sample to look. By default that is as long as the stream has run, and for
                 dates a week at least. For dates it may be a timedelta, or text such as "7d".
+            direction: "above" or "below": find when the signal is at the level or on that side of it. If it is there
+                already, the answer is the newest sample's time.
         """
-        return crossing(self._state, level, within)
+        return crossing(self._state, level, within, direction)
 
     def to_bytes(self) -> bytes:
         """All that the estimator knows, in a form that this and every later version can read."""

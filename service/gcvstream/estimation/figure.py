@@ -15,6 +15,7 @@ from plotly.subplots import make_subplots
 from gcvstream.estimation.estimate import Estimate
 from gcvstream.estimation.series import Series
 from gcvstream.numerics.arrays import Array
+from gcvstream.options.bounds import Bounds
 
 _INK, _BAND, _SAMPLES, _OUTLIERS = "#1f5fbf", "rgba(31, 95, 191, 0.18)", "rgba(90, 98, 110, 0.5)", "#c8372d"
 _JUMPS = "#b8741a"
@@ -24,6 +25,7 @@ _ROOM_FOR_OUTLIERS = 0.5
 # A few points for each pixel of a wide screen. More only make the page slow.
 _MOST_POINTS = 8000
 _MOST_STATES = 4
+_UNBOUNDED = Bounds.of(None)
 _LONGEST_TITLE = 32
 _DERIVATIVES = (("slope", ""), ("2nd derivative", "²"), ("3rd derivative", "³"))
 _TIME_UNITS = (("year", 31_557_600), ("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
@@ -57,11 +59,18 @@ class TimeAxis:
 
 
 def figure(
-    series: Series, estimate: Estimate, title: str, value_name: str, time: TimeAxis, *, derivatives: bool
+    series: Series,
+    estimate: Estimate,
+    title: str,
+    value_name: str,
+    time: TimeAxis,
+    bounds: Bounds,
+    *,
+    derivatives: bool,
 ) -> go.Figure:
     """The samples and the estimate, above its derivatives, its states or its taps."""
     panels, jumps = _state_panels(series, estimate.time == "date", derivatives), _jumps(series)
-    rows = [(_axis_title(value_name), _signal(series, time.x, _MOST_POINTS))]
+    rows = [(_axis_title(value_name), _signal(series, time.x, _MOST_POINTS, bounds))]
     rows += [(name, _curve(time.x, value, sd, jumps, _MOST_POINTS)) for name, value, sd in panels]
     if (taps := estimate.filtered if series.state is None else None) is not None:
         value, sd = (np.array(entries or (), dtype=np.float64) for entries in (taps.state, taps.state_sd))
@@ -84,16 +93,16 @@ def figure(
     return result.update_layout(_LAYOUT, height=250 + 170 * len(rows), title=heading)
 
 
-def figure_of_many(panels: Sequence[tuple[str, Series, TimeAxis]]) -> go.Figure:
+def figure_of_many(panels: Sequence[tuple[str, Series, TimeAxis, Bounds]]) -> go.Figure:
     """A grid of panels that pan and zoom together. Laid out here, in one step, as there may be hundreds."""
     across = next((count for most, count in _PANELS_ACROSS if len(panels) <= most), _MOST_ACROSS)
     down, pitch = -(-len(panels) // across), _PANEL_PIXELS[across > 1]
     points = min(_MOST_POINTS // across, max(_FEWEST_POINTS, _MOST_POINTS_IN_ALL // len(panels)))
     # This spares the browser finding the range and the margins of each of many matched axes.
-    ends = [end(time.x) for _, _, time in panels if len(time.x) for end in (np.min, np.max)]
+    ends = [end(time.x) for _, _, time, _ in panels if len(time.x) for end in (np.min, np.max)]
     fixed = {"range": [min(ends), max(ends)] if ends else None, "automargin": False}
     traces, axes, titles = [], {}, []
-    for place, (name, series, time) in enumerate(panels):
+    for place, (name, series, time, bounds) in enumerate(panels):
         (row, column), number = divmod(place, across), str(place + 1) if place else ""
         left, top = column * (1 + _GUTTER) / across, 1 - (row + _TITLE_PIXELS / pitch) / down
         lowest = place + across >= len(panels)
@@ -112,7 +121,8 @@ def figure_of_many(panels: Sequence[tuple[str, Series, TimeAxis]]) -> go.Figure:
         }
         where = {"x": left, "y": top, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": f"<b>{_axis_title(name)}</b>", "showarrow": False, **where})
-        traces += [each | {"xaxis": f"x{number}", "yaxis": f"y{number}"} for each in _signal(series, time.x, points)]
+        panel = {"xaxis": f"x{number}", "yaxis": f"y{number}"}
+        traces += [each | panel for each in _signal(series, time.x, points, bounds)]
     _list_once(traces)
     margin = {**_LAYOUT["margin"], "t": 40, "b": 70}
     size = {"height": down * pitch + margin["t"] + margin["b"], "margin": margin, "font_size": 12 - (across > 2)}
@@ -132,7 +142,7 @@ def _jumps(series: Series) -> NDArray[np.intp]:
     return np.flatnonzero(series.jump) if series.jump is not None else np.empty(0, np.intp)
 
 
-def _signal(series: Series, x: NDArray[Any], most: int) -> list[Trace]:
+def _signal(series: Series, x: NDArray[Any], most: int, bounds: Bounds) -> list[Trace]:
     """The samples and the estimate, each in about `most` points at most."""
     kept = series.y if series.outlier is None else np.where(series.outlier, np.nan, series.y)
     shown, jumps = _extremes(kept, most), _jumps(series)
@@ -142,7 +152,7 @@ def _signal(series: Series, x: NDArray[Any], most: int) -> list[Trace]:
         traces.append(_outliers(x[series.outlier], series.y[series.outlier], np.append(kept, series.value)))
     if len(jumps):
         traces.append(_jump_strokes(x, series.value, jumps))
-    return traces + _curve(x, series.value, series.sd, jumps, most)
+    return traces + _curve(x, series.value, series.sd, jumps, most, bounds)
 
 
 def _axis_title(name: str) -> str:
@@ -168,6 +178,8 @@ def _state_panels(series: Series, dated: bool, derivatives: bool) -> list[tuple[
 
 def _outliers(x: NDArray[Any], y: Array, others: Array) -> Trace:
     """A spike does not set the scale. One that lies far beyond the rest is an arrow at the edge."""
+    # Bounds may have left out every reading.
+    others = y if np.isnan(others).all() else others
     low, high = np.nanmin(others), np.nanmax(others)
     room = _ROOM_FOR_OUTLIERS * (high - low) or np.inf
     drawn = np.clip(y, low - room, high + room)
@@ -183,7 +195,9 @@ def _jump_strokes(x: NDArray[Any], value: Array, jumps: NDArray[np.intp]) -> Tra
     return {"x": x[jumps].repeat(3), "y": ends, "mode": "lines", "line": line, "name": "jumps"}
 
 
-def _curve(x: NDArray[Any], value: Array, sd: Array, jumps: NDArray[np.intp], most: int) -> list[Trace]:
+def _curve(
+    x: NDArray[Any], value: Array, sd: Array, jumps: NDArray[np.intp], most: int, bounds: Bounds = _UNBOUNDED
+) -> list[Trace]:
     """The estimate and its band, in a separate piece between each two jumps."""
     shown = np.union1d(_extremes(value, most), np.append(jumps, np.maximum(jumps - 1, 0)))
     breaks = shown.searchsorted(jumps[jumps > 0])
@@ -194,8 +208,8 @@ def _curve(x: NDArray[Any], value: Array, sd: Array, jumps: NDArray[np.intp], mo
     edge = {"x": x, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "name": "95% band"}
     line = {"color": _INK, "width": 1.6}
     return [
-        edge | {"y": value - reach, "showlegend": False},
-        edge | {"y": value + reach, "fill": "tonexty", "fillcolor": _BAND},
+        edge | {"y": bounds.clip(value - reach), "showlegend": False},
+        edge | {"y": bounds.clip(value + reach), "fill": "tonexty", "fillcolor": _BAND},
         {"x": x, "y": np.where(added, np.nan, value), "mode": "lines", "line": line, "name": "estimate"},
     ]
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
 from gcvstream.estimation.containers import plain
-from gcvstream.estimation.crossing import Crossing, crossing
+from gcvstream.estimation.crossing import Crossing, Direction, crossing
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Scores
 from gcvstream.estimation.forecasting import forecast
@@ -21,6 +21,8 @@ from gcvstream.estimation.state import State
 from gcvstream.estimation.steady import fastest_start
 from gcvstream.estimation.write import Write, make_write
 from gcvstream.numerics.arrays import Array
+from gcvstream.options.bounds import Bounds
+from gcvstream.options.cycles.wall_clock import wall_clock
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -44,7 +46,7 @@ class Fit:
         sd: Its standard deviation.
         state: A row for each sample: for a spline, the value and its derivatives. For a `FIR` model, just the taps.
         state_sd: The standard deviation of each entry of `state`.
-        outlier: With `outliers` or `auto`: true of each reading that was left out. Otherwise None.
+        outlier: With `outliers`, `bounds` or `auto`: true of each reading that was left out. Otherwise None.
         jump: With `auto`: true of the first reading after each step in the value. Otherwise None.
         trend: Where there may be cycles: the value without them. Otherwise None.
         series: All those arrays as one `Series`.
@@ -79,7 +81,8 @@ class Fit:
 
     def _came_from(self, origin: frames.Origin, name: object) -> None:
         """Have frames and figures speak as the user's samples did."""
-        self._origin, self._name = origin, "y" if name is None or name == "" else str(name)
+        self._origin = origin.shown_in(self.definition.timezone)
+        self._name = "y" if name is None or name == "" else str(name)
         self.series = replace(self.series, _labels=self.series._labels._replace(library=origin.library))
 
     def __call__(self, t: Any, derivative: int = 0) -> Any:
@@ -121,17 +124,18 @@ class Fit:
             step: The time between them, as for `Estimator.forecast`.
         """
         ahead = forecast(self._span.end, steps, step)
-        labels = ahead._labels._replace(zone=self._origin.zone("UTC"), library=self._origin.library)
+        labels = ahead._labels._replace(zone=self._origin.zone(ahead._labels.zone), library=self._origin.library)
         return replace(ahead, _labels=labels)
 
-    def crossing(self, level: float, within: Any = None) -> Crossing:
+    def crossing(self, level: float, within: Any = None, *, direction: Direction | None = None) -> Crossing:
         """Find when the forecast first reaches a level.
 
         Args:
             level: The value to reach.
             within: How far past the last sample to look, as for `Estimator.crossing`.
+            direction: "above" or "below", as for `Estimator.crossing`.
         """
-        return crossing(self._span.end, level, within)
+        return crossing(self._span.end, level, within, direction)
 
     def plot(self, *, value_name: str | None = None, time_name: str | None = None) -> Figure:
         """A plotly figure of the samples, the estimate and its 95% band, above the derivatives or states.
@@ -144,15 +148,19 @@ class Fit:
 
         names = self.summary(), value_name or self._name
         time, derivatives = self._time_axis(time_name), self.definition.model.continuous
-        return figure(self.series, self.estimate, *names, time, derivatives=derivatives)
+        return figure(
+            self.series, self.estimate, *names, time, Bounds.of(self.definition.bounds), derivatives=derivatives
+        )
 
     def _time_axis(self, name: str | None) -> TimeAxis:
         from gcvstream.estimation.figure import TimeAxis
 
         if self.estimate.time != "date":
             return TimeAxis(self.t, name or self._origin.time_name)
-        local = self._origin.wall_clock()
-        return TimeAxis(frames.as_dates(self.t) if local is None else local, f"time ({self._origin.zone() or 'UTC'})")
+        if (local := self._origin.wall_clock()) is not None:
+            return TimeAxis(local, f"time ({self._origin.zone()})")
+        zone = self.definition.timezone
+        return TimeAxis(frames.as_dates(wall_clock(self.t, zone)), f"time ({zone or 'UTC'})")
 
     def summary(self) -> str:
         """What the tuning found, in a line."""

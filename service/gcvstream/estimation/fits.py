@@ -16,6 +16,7 @@ from gcvstream.errors import GcvError, InvalidError, quote
 from gcvstream.estimation import frames
 from gcvstream.estimation.fit import Fit
 from gcvstream.numerics.arrays import Array
+from gcvstream.options.bounds import Bounds
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -52,7 +53,12 @@ class Fits(Mapping[Any, Fit]):
         """
         from gcvstream.estimation.figure import figure_of_many
 
-        return figure_of_many([(_text(name), fit.series, fit._time_axis(time_name)) for name, fit in self.items()])
+        return figure_of_many(
+            [
+                (_text(name), fit.series, fit._time_axis(time_name), Bounds.of(fit.definition.bounds))
+                for name, fit in self.items()
+            ]
+        )
 
     def __repr__(self) -> str:
         return f"Fits({quote(list(self))}, n={len(next(iter(self.values())).t)})"

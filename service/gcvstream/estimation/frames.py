@@ -64,6 +64,15 @@ class Origin:
         dates: Any = self.index
         return np.asarray(dates.tz_localize(None))
 
+    def shown_in(self, zone: str | None) -> Origin:
+        """With dates that have no zone, and so are UTC, converted to this one."""
+        if zone is None or self.zone("no dates") is not None:
+            return self
+        if self.column is not None:
+            return replace(self, column=self.column.dt.replace_time_zone("UTC").dt.convert_time_zone(zone))
+        dates: Any = self.index
+        return replace(self, index=dates.tz_localize("UTC").tz_convert(zone))
+
     def of_fit(self, sent: Array, kept: int) -> Origin:
         """For the rows of a fit, which are in time order, where `kept` of the samples at these times were taken."""
         if kept != len(sent):

@@ -11,7 +11,7 @@ from gcvstream.estimation.state import State
 
 SIGNATURE = b"gcvstream estimator\n"
 # A later format must keep the signature, the header and the checksum, so that this version can tell it from damage.
-FORMAT = 1
+FORMAT = 2
 
 # What a header or an array that is not the expected one makes the code below raise.
 _MISFITS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError, struct.error)

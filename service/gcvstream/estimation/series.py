@@ -17,7 +17,7 @@ from gcvstream.errors import InvalidError
 from gcvstream.estimation import frames
 from gcvstream.estimation.flattening import flat_columns
 from gcvstream.estimation.state import State
-from gcvstream.estimation.surprise import surprise_of
+from gcvstream.estimation.surprise import bank_keeps_surprise, surprise_of
 from gcvstream.numerics.arrays import Array
 
 
@@ -135,7 +135,7 @@ class Span:
         tuned, (value, sd) = curve.tuning or bank.describe(index), curve.signal
         state, state_sd = (None, None) if curve.static else curve.states
         columns = samples.t, samples.y, value, sd, state, state_sd, curve.outlier
-        labels = frames.Labels(self.end.clock.kind == "date", definition.model.continuous)
+        labels = frames.Labels(self.end.clock.kind == "date", definition.model.continuous, definition.timezone or "UTC")
         return Series(*columns, tuned.gamma, tuned.params, curve.jump, curve.trend, _labels=labels), tuned, curve
 
     def history(self, rows: NDArray[np.intp], piece: int) -> dict[str, Array]:
@@ -155,7 +155,8 @@ class Span:
             bank = before.advance(sample)
             tuned, value[k] = bank.describe(), before.smooth(sample, bank).signal[0, 0]
             gamma[k], bandwidth[k] = tuned.gamma or math.nan, tuned.bandwidth or math.nan
-            found = tuned.surprise if definition.auto else surprise_of(sample, before, definition)
+            kept = bank_keeps_surprise(definition, sample.y.item())
+            found = tuned.surprise if kept else surprise_of(sample, before, definition)
             surprise[k] = math.nan if found is None or sample.has_missing() else found
         columns = {"t": self.samples.t[rows], "y": self.samples.y[rows], "gamma": gamma, "value": value}
         # The leading order changes under `auto`, and γ of different orders cannot be compared.

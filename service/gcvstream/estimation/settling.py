@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from gcvstream.estimation.series import Series, Span
+from gcvstream.options.bounds import Bounds
 from gcvstream.options.cycles.averaging import MEMORY
 
 # The share of its own sd by which a state may differ between the two. The longer goes at least twice as far, so what it
@@ -44,5 +45,6 @@ def needed_until(span: Span) -> float:
     periods = span.end.definition.period
     if not periods or span.before.describe().n:
         return -math.inf
-    times = span.samples.with_values().t
+    readings = span.samples.with_values()
+    times = readings.t[~Bounds.of(span.end.definition.bounds).exclude(readings.y)]
     return times.item(0) + MEMORY * max(periods) if len(times) else math.inf

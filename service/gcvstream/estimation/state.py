@@ -20,7 +20,7 @@ from gcvstream.errors import FilterOverflowError, LateSampleError, SampleError
 from gcvstream.estimation.clock import Clock
 from gcvstream.estimation.definition import Definition
 from gcvstream.estimation.estimate import Estimate, Point, new_estimate, new_point
-from gcvstream.estimation.surprise import surprise_of
+from gcvstream.estimation.surprise import bank_keeps_surprise, surprise_of
 from gcvstream.estimation.write import Write, place
 from gcvstream.numerics.arrays import Array
 
@@ -161,8 +161,8 @@ class State:
 
     def _surprise(self, tuned: Description) -> float | None:
         previous, self._previous = self._previous, None
-        if self.definition.auto:
-            return None if math.isnan(self.tail.y.item(-1)) else tuned.surprise
+        if bank_keeps_surprise(self.definition, y := self.tail.y.item(-1)):
+            return None if math.isnan(y) else tuned.surprise
         if previous is None:
             previous = self.settled.advance(self.tail[:-1]) if len(self.tail) > 1 else self.settled
         return surprise_of(self.tail, previous, self.definition)

@@ -21,7 +21,19 @@ LONG = 10_000
 # Intervals that differ by under this fraction, as those of `arange` and `linspace` do, change no result.
 _EVEN = 1e-9
 # The fields that leave the filters as they are. Any other must have its default, whatever fields are added later.
-_PLAIN_FIELDS = {"model", "gamma", "bandwidth", "dt", "time", "max_gap", "lag", "retain", "criterion", "late"}
+_PLAIN_FIELDS = {
+    "model",
+    "gamma",
+    "bandwidth",
+    "dt",
+    "time",
+    "timezone",
+    "max_gap",
+    "lag",
+    "retain",
+    "criterion",
+    "late",
+}
 
 
 def steady_state(definition: Definition | Mapping[str, Any] | None = None, /, **fields: Any) -> SteadyState:

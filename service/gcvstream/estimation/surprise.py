@@ -8,12 +8,18 @@ from gcvstream.contract.bank import Bank
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.scoring import ROUNDING
 from gcvstream.estimation.definition import Definition
+from gcvstream.options.bounds import Bounds
 
 _NO_VALUE = np.array([math.nan])
 # A reading of this weight moves no estimate.
 _WEIGHTLESS = np.array([1e-30])
 # Where there has been no noise at all, a reading is measured against this. It keeps the answer finite.
 _LEAST_SD = 1e-150
+
+
+def bank_keeps_surprise(definition: Definition, y: float) -> bool:
+    """Whether a bank's description has the surprise of this reading, as `auto`'s has of those that reach it."""
+    return definition.auto and (definition.bounds is None or not Bounds.of(definition.bounds).exclude(y))
 
 
 def surprise_of(samples: Samples, before: Bank, definition: Definition) -> float | None:

@@ -12,9 +12,10 @@ from gcvstream.errors import DamagedError
 from gcvstream.estimation.sealing import FLOAT, WORD, seal, seal_arrays, unseal, unseal_arrays
 from gcvstream.numerics.arrays import Array
 
-FORMAT = 2
-# Format 1 lacks only the summaries, and some fields of the head. A commit turns it into format 2.
-READABLE_FORMATS = (b"1", b"2")
+FORMAT = 3
+# Format 2 knows no `bounds` or `timezone`, and format 1 lacks the summaries and some fields of the head as well.
+# A commit turns either into format 3.
+READABLE_FORMATS = (b"1", b"2", b"3")
 TOKEN_BYTES = 8
 
 # The optional columns of a log entry, in the order of their bits and of their numbers in a row, with the

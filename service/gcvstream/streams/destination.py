@@ -75,7 +75,8 @@ class Destination(BaseModel):
         assert lines is not None
         if not self.rows:
             self.model = await model_for_input(streams, self.stream, reading.write)
-        state, estimate = State.start(new_definition(streams, self.stream, self.model, spline=spline)), b""
+        definition = new_definition(streams, self.stream, self.model, spline=spline, dated=reading.write.dated)
+        state, estimate = State.start(definition), b""
         streams.rules.refuse_ignored(self.stream)
         with suppress(NotFoundError):
             held = await streams.current(self.stream)
@@ -112,7 +113,9 @@ class Destination(BaseModel):
     async def store(self, streams: Streams, write: Write, spline: SplineChoice) -> None:
         head = await streams.store.head(self.stream)
         definition = (
-            definition_of(head) if head else new_definition(streams, self.stream, self.model, self.rows, spline)
+            definition_of(head)
+            if head
+            else new_definition(streams, self.stream, self.model, self.rows, spline, dated=write.dated)
         )
         samples = write.samples
         if _is_timed(samples) and definition.model.continuous:

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import dataclass
 
 from gcvstream.errors import DefinitionError, GcvError, SampleError
-from gcvstream.estimation.definition import Definition
+from gcvstream.estimation.definition import Definition, with_zone_of_file
 from gcvstream.estimation.fit import fit_write
 from gcvstream.estimation.operating_point import fit_any_start
 from gcvstream.estimation.write import Write
@@ -23,10 +23,12 @@ class SplineChoice:
 
     auto: bool | None = None
     order: int | None = None
+    timezone: str | None = None
 
-    def applied_to(self, definition: Definition) -> Definition:
+    def applied_to(self, definition: Definition, *, dated: bool) -> Definition:
         if not definition.model.continuous:
             return definition
+        definition = with_zone_of_file(definition, self.timezone, dated=dated)
         if self.auto is not None:
             definition = with_auto(definition, self.auto)
         return definition if self.order is None else Definition.parse(definition, order=self.order)
@@ -50,7 +52,13 @@ async def model_for_input(streams: Streams, name: str, write: Write) -> FIR | No
 
 
 def new_definition(
-    streams: Streams, name: str, model: FIR | None, rows: int = 0, spline: SplineChoice | None = None
+    streams: Streams,
+    name: str,
+    model: FIR | None,
+    rows: int = 0,
+    spline: SplineChoice | None = None,
+    *,
+    dated: bool = False,
 ) -> Definition:
     """That of the server's rules, with this model, and retaining so many rows unless the rules say how many."""
     definition = streams.rules.definition_for(name)
@@ -62,7 +70,7 @@ def new_definition(
         except DefinitionError:  # it has options that only a spline takes
             definition = Definition(model=model, retain=definition.retain)
     elif spline is not None:
-        definition = spline.applied_to(definition)
+        definition = spline.applied_to(definition, dated=dated)
     streams.limits.check_definition(definition)
     return definition
 

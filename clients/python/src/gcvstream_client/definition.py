@@ -94,3 +94,5 @@ class Definition(TypedDict, total=False):
     auto: bool
     period: float | str | Sequence[float | str] | None
     expire_after: float | str | None
+    bounds: Sequence[float | None] | None
+    timezone: str | None

@@ -16,7 +16,7 @@ _READING = {
     "where": ("COL=TEXT", "only these rows; repeatable"),
     "missing": ("TEXT", "another marker of a missing value, such as -999; repeatable"),
     "date_format": ("F", "dmy, mdy, ymd, excel, unix, unix_ms, unix_us, unix_ns, number, or a strptime pattern"),
-    "timezone": ("Z", "the zone of dates without one, as Europe/Oslo or +01:00"),
+    "timezone": ("Z", "the zone of dates without one, as Europe/Oslo or +01:00; daily cycles follow its clock"),
     "rate": ("HZ", "samples a second, where the file counts rows or frames"),
     "dt": ("STEP", "the time from one row or frame to the next"),
     "decimal": ("MARK", "point or comma"),

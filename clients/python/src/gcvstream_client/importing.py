@@ -43,7 +43,7 @@ class FileOptions(TypedDict, total=False):
     date_format: str | None
     """Such as "dmy", "unix_ms" or a `strptime` pattern."""
     timezone: str | None
-    """The zone of dates that carry none, such as "Europe/Oslo"."""
+    """The zone of dates that carry none, such as "Europe/Oslo". It becomes the `timezone` of new splines."""
     rate: float | None
     """The rows or frames a second."""
     dt: float | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, timedelta
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 from urllib.parse import quote
 
 from gcvstream_client.batch import Batch
@@ -296,15 +296,19 @@ class StreamPlans:
         """
         return Series.from_json((yield from self._read("forecast", steps=steps, step=step, gamma=gamma)))
 
-    def crossing(self, level: float, within: Length | None = None) -> Plan[Crossing]:
+    def crossing(
+        self, level: float, within: Length | None = None, *, direction: Literal["above", "below"] | None = None
+    ) -> Plan[Crossing]:
         """Find when the forecast first reaches a level.
 
         Args:
-            level: The value to reach, from whichever side the signal is on now.
+            level: The value to reach. Without `direction`, that is from whichever side the signal is on now.
             within: How far past the newest sample to look. By default that is as long as the stream has run, and for
                 dates a week at least.
+            direction: "above" or "below": find when the signal is at the level or on that side of it. If it is there
+                already, the answer is the newest sample's time.
         """
-        return Crossing.from_json((yield from self._read("crossing", level=level, within=within)))
+        return Crossing.from_json((yield from self._read("crossing", level=level, within=within, direction=direction)))
 
     def history(self, **selection: Unpack[Selection]) -> Plan[History]:
         """At each sample, the best γ and the filtered value given only the samples up to it."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from gcvstream.formats.tables.dates import DAY, Integers
 from gcvstream.formats.tables.options import counted, setting
 from gcvstream.formats.tables.shapes import UNSURE_ZONES, zone_hours
 from gcvstream.numerics.arrays import Array
+from gcvstream.options.cycles.wall_clock import zone_names
 
 _OFFSET = r"(?P<sign>[-+−]) ?(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?"
 _GIVEN_OFFSET = re.compile(rf"(?:utc|gmt)? ?{_OFFSET}")
@@ -54,8 +54,8 @@ def named_zone(name: str) -> tzinfo:
     text = re.sub(r"^(utc|gmt)? (?=\d)", "+", name.lower()).strip()
     if offset := _GIVEN_OFFSET.fullmatch(text):
         return _fixed(offset)
-    if text in _zone_names():
-        return ZoneInfo(_zone_names()[text])
+    if text in zone_names():
+        return ZoneInfo(zone_names()[text])
     raise InvalidError(f"timezone {quote(name)} is not known; give a name such as Europe/Oslo, or +01:00")
 
 
@@ -98,14 +98,14 @@ def _zone_of(text: str) -> tzinfo | None:
         return timezone(timedelta(seconds=seconds)) if seconds % 900 == 0 else None
     if offset := _GIVEN_OFFSET.fullmatch(text.lower()):
         return _fixed(offset)
-    return ZoneInfo(name) if "/" in text and (name := _zone_names().get(text.lower())) else None
+    return ZoneInfo(name) if "/" in text and (name := zone_names().get(text.lower())) else None
 
 
 def _zone_in(text: str) -> tzinfo | None:
     lower = text.lower()
     for name in _NAME_IN_HEADER.findall(lower):
-        if name in _zone_names():
-            return ZoneInfo(_zone_names()[name])
+        if name in zone_names():
+            return ZoneInfo(zone_names()[name])
     offset = _OFFSET_IN_HEADER.search(lower) or _BRACKETED_OFFSET.search(lower)
     if offset and offset["sign"]:
         return _fixed(offset)
@@ -152,11 +152,6 @@ def offsets(cells: Cells, local: Integers, precise: Integers, zone: tzinfo, note
     if unsettled:
         notes.append(f"The hour that {zone} repeats holds {counted(unsettled, 'time')}, taken as its first pass.")
     return before
-
-
-@cache
-def _zone_names() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones()}
 
 
 def _fixed(offset: re.Match[str]) -> tzinfo:

@@ -30,7 +30,7 @@ from gcvstream.options.cycles.layout import (
     TOTAL,
     WEIGHT,
 )
-from gcvstream.options.cycles.shape import carried, index_of, locate, read
+from gcvstream.options.cycles.shape import carried, index_of, locate, own_time, read
 
 # A period with readings in fewer bins shows a level and a slope at most, and is passed over.
 FEWEST_BINS = 3
@@ -43,29 +43,34 @@ MISLED = 1e-6
 
 
 @kernel
-def gather(intakes: Array, tables: Array, t: Array, y: Array, w: Array, first: int, rest: Array) -> tuple[int, int]:
+def gather(
+    intakes: Array, tables: Array, t: Array, wall: Array, y: Array, w: Array, first: int, rest: Array
+) -> tuple[int, int]:
     """Take readings from row `first` on, and leave them in `rest` without their cycles.
 
     It stops before a reading that ends a period, and returns that row and the cycle to be revised. A missing value
     changes nothing, so a curve is the same whatever other times are asked for.
+
+    `wall` has the wall clock's time at each reading. When that steps back, the bins of the repeated hour are filled
+    a second time, and the later readings stand.
     """
     for k in range(first, len(t)):
         rest[k] = y[k]
         if y[k] == y[k]:
-            due = _move_to(intakes, tables, t[k])
+            due = _move_to(intakes, tables, t[k], wall[k])
             if due >= 0:
                 return k, due
-            rest[k] = _take(intakes, tables, t[k], y[k], w[k] if len(w) and w[k] == w[k] else 1.0)
+            rest[k] = _take(intakes, tables, t[k], wall[k], y[k], w[k] if len(w) and w[k] == w[k] else 1.0)
     return len(t), -1
 
 
 @traced
-def _move_to(intakes: Cells, tables: Cells, t: Number) -> Index:
+def _move_to(intakes: Cells, tables: Cells, t: Number, wall: Number) -> Index:
     """Close the bins that end before this time. Returns a cycle whose period has ended too, or -1."""
     due = Variable(-1)
     for cycle in loop(tables.shape[0]):
         intake, table = intakes[cycle], tables[cycle]
-        number, bins = locate(table, t)[0], table[BINS]
+        number, bins = locate(table, own_time(table, t, wall))[0], table[BINS]
         with when(number != intake[BLOCK]):
             with when(intake[MAIN + LENGTH] > 0):
                 _close_bin(intake, table)
@@ -81,26 +86,26 @@ def _move_to(intakes: Cells, tables: Cells, t: Number) -> Index:
 
 
 @traced
-def _take(intakes: Cells, tables: Cells, t: Number, y: Number, w: Number) -> Number:
+def _take(intakes: Cells, tables: Cells, t: Number, wall: Number, y: Number, w: Number) -> Number:
     """Returns the reading without its cycles."""
     count, shapes, tilts, cycles = tables.shape[0], scratch(MOST_PERIODS), scratch(MOST_PERIODS), Variable(0.0)
     for cycle in loop(count):
         table = tables[cycle]
-        level, tilt = read(table, t)
+        level, tilt = read(table, own_time(table, t, wall))
         shapes[cycle], tilts[cycle] = level + tilt, tilt
         cycles.value += shapes[cycle] + carried(table, t)
     for cycle in loop(count):
         own = Variable(y - tilts[cycle])
         for other in loop(count):
             own.value -= tables[cycle, OTHERS + other] * shapes[other]
-        _join_bin(intakes[cycle], tables[cycle], t, own.value, w)
+        _join_bin(intakes[cycle], tables[cycle], t, wall, own.value, w)
     return y - cycles.value
 
 
-def _join_bin(intake: Cells, table: Cells, t: Number, y: Number, w: Number) -> None:
+def _join_bin(intake: Cells, table: Cells, t: Number, wall: Number, y: Number, w: Number) -> None:
     """A reading that disagrees with the main run of its bin starts a rival run. If the readings come back, that was
     a spike and is forgotten; if they stay, it was an edge. So a spike never enters a sum that is kept."""
-    number, place = locate(table, t)
+    number, place = locate(table, own_time(table, t, wall))
     main, rival = intake.after(MAIN), intake.after(RIVAL)
     step, usual, opens = abs(y - main[LATEST]), intake[STEP], main[LENGTH] == 0
     with when((opens | (usual == 0)) & (step > 0)):

@@ -33,7 +33,8 @@ RECENT = 15  # for each bin of this period: its mean, or NaN
 WIDTH, BINS = 0, 1  # of a bin, in time; and how many make a period
 REPEATS = 2  # how often the next shorter cycle fits into this one, if it does so in whole bins; or else 1
 DEMAND = 3  # the evidence, in nats, on which the cycle is kept
-OTHERS = 4  # for each cycle: 1 if it is taken out of the readings that this one learns from
+WHOLE_DAYS = 4  # 1 if the period is a whole number of days, and so goes by the wall clock
+OTHERS = 5  # for each cycle: 1 if it is taken out of the readings that this one learns from
 # then what has been learned,
 LEARNED = OTHERS + MOST_PERIODS
 (
@@ -84,7 +85,7 @@ def new_tables(periods: tuple[float, ...], demand: float) -> Array:
         fits = [count for shorter in periods if (count := _times_into(shorter, period)) > 1]
         repeats = min((count for count in fits if USUAL_BINS % count == 0 or MOST_BINS % count == 0), default=1)
         bins = MOST_BINS if USUAL_BINS % repeats or (period == WEEK and MOST_BINS % repeats == 0) else USUAL_BINS
-        table[:OTHERS] = period / bins, bins, repeats, demand
+        table[:OTHERS] = period / bins, bins, repeats, demand, period % DAY == 0
         for index, other in enumerate(periods):
             table[OTHERS + index] = other != period and not (repeats > 1 and _times_into(other, period / repeats))
     return tables

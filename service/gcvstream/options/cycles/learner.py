@@ -31,6 +31,7 @@ from gcvstream.options.cycles.layout import (
 )
 from gcvstream.options.cycles.shape import put_back, take_out
 from gcvstream.options.cycles.shrinking import NAMED, TRIED, publish
+from gcvstream.options.cycles.wall_clock import wall_clock
 
 # A server asks for an empty learner whenever it loads a stream, and most streams have the same periods.
 _REMEMBERED = 64
@@ -40,20 +41,22 @@ _REMEMBERED = 64
 class Shapes:
     """The cycles between two revisions. `params` has the amplitude of each that is kept, under its entry in `names`.
 
-    While they are `idle` they add nothing to any reading. Two of one stream are the same if `revision` is.
+    While they are `idle` they add nothing to any reading. Two of one stream are the same if `revision` is. Those of
+    whole days follow the clock of `zone`, if there is one.
     """
 
     names: tuple[str, ...]
+    zone: str | None
     tables: Array
     params: Params
     idle: bool
     revision: list[float]
 
     @staticmethod
-    def of(names: tuple[str, ...], tables: Array) -> Shapes:
+    def of(names: tuple[str, ...], zone: str | None, tables: Array) -> Shapes:
         params = {name: size for name, size in zip(names, tables[:, AMPLITUDE].tolist(), strict=True) if size > 0}
         idle = not params and not any(tables[:, CARRY].tolist())
-        return Shapes(names, tables, params, idle, tables[:, REVISED].tolist() + tables[:, COUNT].tolist())
+        return Shapes(names, zone, tables, params, idle, tables[:, REVISED].tolist() + tables[:, COUNT].tolist())
 
     @property
     def longest(self) -> float:
@@ -64,23 +67,24 @@ class Shapes:
         """After the period that this intake has gathered."""
         tables = self.tables.copy()
         absorb(intake, tables[cycle])
-        publish(intake, tables[cycle])
-        return Shapes.of(self.names, tables)
+        publish(intake, tables[cycle], wall_clock(intake[NEWEST : NEWEST + 1], self.zone).item())
+        return Shapes.of(self.names, self.zone, tables)
 
     def taken_from(self, samples: Samples, *, fading: bool = True) -> Samples:
         """The samples without these cycles. Unless `fading`, nothing is left of the shapes before these."""
         rest = np.empty(len(samples.t))
-        take_out(self.tables, samples.t, samples.y, float(fading), rest)
+        take_out(self.tables, samples.t, wall_clock(samples.t, self.zone), samples.y, float(fading), rest)
         return _in_place_of(samples, rest)
 
     def add_to(self, curve: Curve, t: Array, newest: float, *, blur: float = 0.0, fading: bool = True) -> Curve:
         """The reverse, for the curve through such samples. `newest` is the time of the stream's newest reading,
         and `blur` the time within which the curve cannot follow its samples."""
         curve.states, curve.trend = np.ascontiguousarray(curve.states), np.empty(len(t))
-        put_back(self.tables, t, newest, blur, float(fading), curve.states, curve.trend)
+        wall = wall_clock(t, self.zone)
+        put_back(self.tables, t, wall, newest, blur, float(fading), curve.states, curve.trend)
         if curve.expected is not None:
             curve.expected = np.ascontiguousarray(curve.expected)
-            put_back(self.tables, t, newest, blur, float(fading), curve.expected[:, :, None], np.empty(len(t)))
+            put_back(self.tables, t, wall, newest, blur, float(fading), curve.expected[:, :, None], np.empty(len(t)))
         return curve
 
 
@@ -95,11 +99,11 @@ class Learner:
 
     @staticmethod
     @lru_cache(maxsize=_REMEMBERED)
-    def empty(periods: tuple[float, ...], *, named: bool) -> Learner:
+    def empty(periods: tuple[float, ...], *, named: bool, zone: str | None = None) -> Learner:
         """For periods in ascending order, which the user has `named` or which are only to be tried."""
         names = tuple(f"amplitude_{repr(period).removesuffix('.0')}" for period in periods)
         tables = layout.new_tables(periods, NAMED if named else TRIED)
-        return Learner(layout.new_intakes(len(periods)), Shapes.of(names, tables))
+        return Learner(layout.new_intakes(len(periods)), Shapes.of(names, zone, tables))
 
     @property
     def newest(self) -> float:
@@ -117,8 +121,8 @@ class Learner:
         bank may then forget the errors that it made for want of that cycle.
         """
         t, y, w, shapes = samples.t, samples.y, samples.weights, self.shapes
-        intakes, rest = self.intakes.copy(), np.empty(len(t))
-        row, due = gather(intakes, shapes.tables, t, y, w, 0, rest)
+        intakes, rest, wall = self.intakes.copy(), np.empty(len(t)), wall_clock(t, shapes.zone)
+        row, due = gather(intakes, shapes.tables, t, wall, y, w, 0, rest)
         while due >= 0:
             stop_if_unwanted()
             before, shapes = shapes, shapes.revised(due, intakes[due])
@@ -128,7 +132,7 @@ class Learner:
                 samples.extras["adopted"][row] = 1.0
             if stretches is not None:
                 stretches.append((row, shapes))
-            row, due = gather(intakes, shapes.tables, t, y, w, row, rest)
+            row, due = gather(intakes, shapes.tables, t, wall, y, w, row, rest)
         untouched = shapes is self.shapes and shapes.idle
         return Learner(intakes, shapes), samples if untouched else _in_place_of(samples, rest)
 
@@ -150,9 +154,9 @@ class Learner:
                 part[:] = arrays[str(cycle)][start : start + len(part)]
                 start += len(part)
             republished = table.copy()
-            publish(intake, republished)
+            publish(intake, republished, 0.0)
             table[DOUBT:] = republished[DOUBT:]
-        return Learner(intakes, Shapes.of(self.shapes.names, tables))
+        return Learner(intakes, Shapes.of(self.shapes.names, self.shapes.zone, tables))
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -22,6 +22,7 @@ from gcvstream.options.cycles.layout import (
     PLACE,
     REVISED,
     SHAPE,
+    WHOLE_DAYS,
     WIDTH,
 )
 
@@ -39,6 +40,11 @@ SNAP, SNAP_READINGS = 0.02, 1.5
 FADE = 0.25
 # The value and three derivatives, as the highest order of spline has.
 STATES = 4
+
+
+def own_time(table: Cells, t: Number, wall: Number) -> Number:
+    """The time that places a moment in this cycle, given what the wall clock shows at it."""
+    return where(table[WHOLE_DAYS] > 0, wall, t)
 
 
 def locate(table: Cells, t: Number) -> tuple[Number, Number]:
@@ -122,18 +128,18 @@ def _doubt(table: Cells, unseen: Number) -> Number:
     return sum(table[DOUBT + band] * minimum(reach * 0.5**band, 1.0) ** 2 for band in range(BANDS))
 
 
-def _take_out(tables: Cells, t: Cells, y: Cells, fading: Number, rest: Cells) -> None:
+def _take_out(tables: Cells, t: Cells, wall: Cells, y: Cells, fading: Number, rest: Cells) -> None:
     """rest = y - the cycles. With `fading` at 0 they are the bare shapes, as hindsight has them."""
     for k in loop(t.shape[0]):
         cycles = Variable(0.0)
         for cycle in loop(tables.shape[0]):
             table = tables[cycle]
-            cycles.value += sum(read(table, t[k])) + fading * carried(table, t[k])
+            cycles.value += sum(read(table, own_time(table, t[k], wall[k]))) + fading * carried(table, t[k])
         rest[k] = y[k] - cycles.value
 
 
 def _put_back(
-    tables: Cells, t: Cells, newest: Number, blur: Number, fading: Number, states: Cells, trend: Cells
+    tables: Cells, t: Cells, wall: Cells, newest: Number, blur: Number, fading: Number, states: Cells, trend: Cells
 ) -> None:
     """Add the cycles to `states`, of shape (2, samples, order), and leave the value without their shapes in `trend`."""
     order, added = states.shape[2], scratch(2, STATES)
@@ -145,11 +151,12 @@ def _put_back(
             table = tables[cycle]
             level.value += fading * carried(table, t[k])
             with when(table[AMPLITUDE] > 0):
-                added[0, 0] += sum(read(table, t[k]))
+                time = own_time(table, t[k], wall[k])
+                added[0, 0] += sum(read(table, time))
                 added[1, 0] += _doubt(table, maximum(t[k] - newest, 0.0) + blur)
                 with when(order > 1):
                     per_bin = 1.0 / table[WIDTH]
-                    for degree, derivative in enumerate(_derivatives(table, t[k]), 1):
+                    for degree, derivative in enumerate(_derivatives(table, time), 1):
                         # Each derivative divides an error by its width.
                         per_band = (table[DOUBT + band] * 0.25 ** (band * degree) for band in range(BANDS))
                         added[0, degree] += derivative

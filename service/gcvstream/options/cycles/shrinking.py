@@ -34,7 +34,7 @@ from gcvstream.options.cycles.layout import (
     RISE,
     SHAPE,
 )
-from gcvstream.options.cycles.shape import carried, read
+from gcvstream.options.cycles.shape import carried, own_time, read
 
 # The evidence, in nats, for a cycle that nobody named. It is tried anew each period, so chance must almost never do.
 TRIED = 12.0
@@ -62,15 +62,17 @@ OVERLAP = 1.6
 _CERTAIN = 1e12
 
 
-def _publish(intake: Cells, table: Cells) -> None:
-    """Replace the shape, in such a way that the cycle does not move at the newest reading."""
+def _publish(intake: Cells, table: Cells, wall: Number) -> None:
+    """Replace the shape, in such a way that the cycle does not move at the newest reading, whose time on the wall
+    clock is `wall`."""
     t = intake[NEWEST]
-    before = sum(read(table, t)) + carried(table, t)
+    time = own_time(table, t, wall)
+    before = sum(read(table, time)) + carried(table, t)
     with when(table[COUNT] > 1):
         _shrink(table)
     table[PLACE] = intake[PLACES] / maximum(intake[READINGS], 1.0)
     table[DENSITY] = intake[READINGS] / maximum(table[COVER], 1.0)
-    table[CARRY], table[REVISED] = before - sum(read(table, t)), t
+    table[CARRY], table[REVISED] = before - sum(read(table, time)), t
 
 
 def _shrink(table: Cells) -> None:
