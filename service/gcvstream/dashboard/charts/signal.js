@@ -6,7 +6,7 @@ import { stackedFigure, withRoom } from "./panels.js";
 import { faded } from "./plot.js";
 import { timeScale } from "./scales.js";
 import { summaryRows, summaryTraces } from "./summaries.js";
-import { banded, line, rangeOf, SDS_IN_95_PERCENT, usualReach } from "./traces.js";
+import { bandEdge, banded, line, rangeOf, usualReach } from "./traces.js";
 
 export const DERIVATIVES = ["Value", "Slope", "Second derivative", "Third derivative"];
 // Against that of a lower panel.
@@ -87,8 +87,8 @@ function curveTraces({ curve, preview, forecast }, name, ink) {
 function mainPanel(series, history, curves, layers, name, scale, ink) {
   const { smoothed, overview, tooMany, definition, forecast, crossing } = series;
   const time = timeScale(series.estimate);
-  const { wrap } = definition;
-  const angles = mapCurves(curves, (curve) => ({ ...curve, wrap }));
+  const { wrap, bounds } = definition;
+  const signals = mapCurves(curves, (curve) => ({ ...curve, wrap, bounds }));
   const kept = smoothed.y.map((y, row) => (smoothed.outlier?.[row] ? null : y));
   const summaries = summaryRows(tooMany ? { ...overview, retained_from: Infinity } : overview);
   const summed = summaries.flatMap(({ mean, low, high }) => (layers.samples ? [low, high] : mean));
@@ -108,9 +108,9 @@ function mainPanel(series, history, curves, layers, name, scale, ink) {
     layers.samples && smoothed.outlier && outlierTrace(x, smoothed, range, ink),
     curves.curve.jump && jumpTrace(curves.curve, ink),
     filtered && line(filtered, "Filtered", faded(ink.filtered, 0.85), { width: 1 }),
-    hasCycle(curves.curve) && trendTrace(angles, ink),
-    ...(layers.forecast && forecast ? readingTraces(forecast, time, wrap, ink) : []),
-    ...curveTraces(angles, name, ink),
+    hasCycle(curves.curve) && trendTrace(signals, ink),
+    ...(layers.forecast && forecast ? readingTraces(forecast, time, definition, ink) : []),
+    ...curveTraces(signals, name, ink),
     ...(crossing ? levelTraces(crossing, drawnRange(series, layers), time, ink) : []),
   ];
   return { traces: traces.filter(Boolean), range, isEmpty: !values.length };
@@ -133,9 +133,9 @@ function trendTrace({ curve, forecast }, ink) {
 }
 
 /** The two edges between which 95% of new readings should fall. */
-function readingTraces({ t, expected, expected_sd }, time, wrap, ink) {
+function readingTraces({ t, expected, expected_sd }, time, { wrap, bounds }, ink) {
   return [-1, 1].map((side) => {
-    const value = expected.map((each, row) => each + side * SDS_IN_95_PERCENT * expected_sd[row]);
+    const value = expected.map((each, row) => bandEdge(each, expected_sd[row], side, bounds));
     const style = { width: 1, dash: "1px,3px" };
     return {
       ...line({ x: t.map(time.place), value, wrap }, "Reading", ink.forecast, style),

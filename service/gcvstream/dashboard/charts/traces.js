@@ -35,7 +35,13 @@ export function line({ x, value, sd, ...breaks }, name, colour, style = {}) {
   };
 }
 
-export function band({ x, value, sd, ...breaks }, name, colour) {
+/** The lower (`side` -1) or upper (1) edge of a 95% band, held within a definition's `bounds`. */
+export function bandEdge(value, sd, side, bounds) {
+  const [low, high] = bounds ?? [];
+  return Math.min(Math.max(value + side * SDS_IN_95_PERCENT * sd, low ?? -Infinity), high ?? Infinity);
+}
+
+export function band({ x, value, sd, bounds, ...breaks }, name, colour) {
   const known = value.map((each, row) => (sd[row] === null ? null : each));
   const outlines = runs(known, breaks).map((run) => [
     ...run.map((row) => [row, 1]),
@@ -46,7 +52,7 @@ export function band({ x, value, sd, ...breaks }, name, colour) {
     type: "scatter",
     mode: "lines",
     x: along(outlines, ([row]) => x[row]),
-    y: along(outlines, ([row, side]) => value[row] + side * SDS_IN_95_PERCENT * sd[row]),
+    y: along(outlines, ([row, side]) => bandEdge(value[row], sd[row], side, bounds)),
     fill: "toself",
     fillcolor: faded(colour, 0.18),
     line: { width: 0, simplify: false },

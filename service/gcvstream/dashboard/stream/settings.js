@@ -45,6 +45,15 @@ const SETTINGS = [
     read: ({ period }) => period?.join(", ") ?? "",
     change: (text) => ({ period: text ? text.split(",").map((each) => Number(each) || each.trim()) : null }),
   },
+  {
+    name: "bounds",
+    label: "Bounds",
+    hint: "Such as 0 to 100; either may be left out",
+    forSplines: true,
+    text: true,
+    read: ({ bounds }) => (bounds ? `${bounds[0] ?? ""} to ${bounds[1] ?? ""}`.trim() : ""),
+    change: (text) => ({ bounds: text ? text.split("to").map(boundIn) : null }),
+  },
   number("wrap", "Wrap", "The period of an angle, such as 360", true),
   choice("counter", "Counter", "A total that may restart from zero", true, [false, "No"], [true, "Yes"]),
   choice(
@@ -56,12 +65,32 @@ const SETTINGS = [
     ["date", "Dates"],
     ["number", "Numbers"],
   ),
+  {
+    name: "timezone",
+    label: "Time zone",
+    hint: "Daily cycles follow its clock, such as Europe/Berlin",
+    forSplines: true,
+    text: true,
+    read: ({ timezone }) => timezone ?? "",
+    change: (text) => ({ timezone: text || null }),
+  },
   number("retain", "Retain", "This many recent samples stay readable", false),
   number("lag", "Lag", "How many samples late one may come", false),
   choice("late", "Later than that", "What happens to such a sample", false, ["refuse", "Refuse"], ["drop", "Drop"]),
   number("max_gap", "Longest gap", "Refuse a leap in time; in seconds, for dates", false),
   number("expire_after", "Expiry", "Delete the stream after so many silent seconds", false),
 ];
+
+/** Text that is no number is sent as it is, for the server to say what is wrong. */
+function boundIn(text) {
+  if (!text.trim()) return null;
+  return Number.isFinite(Number(text)) ? Number(text) : text.trim();
+}
+
+function describeBounds([low, high]) {
+  if (high === null) return `at least ${low}`;
+  return low === null ? `at most ${high}` : `from ${low} to ${high}`;
+}
 
 function number(name, label, hint, forSplines) {
   const change = (value) => ({ [name]: value });
@@ -88,6 +117,8 @@ export function summaryOf({ definition, estimate }) {
     outliers && `outliers beyond ${outliers} sd`,
     window && `window of ${counted(window)}`,
     definition.period && `period ${definition.period.map((each) => span(each, estimate.time === "date")).join(", ")}`,
+    definition.timezone && `clock of ${definition.timezone}`,
+    definition.bounds && describeBounds(definition.bounds),
     wrap && `wraps at ${wrap}`,
     definition.counter && "counter",
     definition.steady_state && "steady state",

@@ -12,6 +12,7 @@ const MEANINGS = {
   correlated_noise: { tone: "warning", label: "Correlated noise" },
   wraps: { tone: "warning", label: "An angle that wraps" },
   restarts: { tone: "warning", label: "A total that restarts" },
+  out_of_bounds: { tone: "warning", label: "Readings out of bounds" },
   no_excitation: { tone: "warning", label: "Input does not vary" },
   worse_than_mean: { tone: "warning", label: "Worse than the mean" },
   stranded: { tone: "warning", label: "Stuck at a wrong time" },
