@@ -79,3 +79,7 @@ def test_the_alerting_rules_pass_their_tests_and_use_gauges_that_the_scrapes_giv
         r"^(\w+)\{stream=", server.http.get("/metrics", params=query | {"prefix": stream.name}).text, re.M
     )
     assert set(re.findall(r"gcvstream_\w+", (folder / "rules.yml").read_text())) <= set(given)
+
+    stream.send({"t": 3600 * np.arange(50, 70), "y": 40 + np.arange(50, 70)})
+    overfull = server.http.get("/metrics", params=query | {"prefix": stream.name}).text
+    assert f'gcvstream_stream_seconds_to_level{{stream="{stream.name}"}} 0.0' in overfull

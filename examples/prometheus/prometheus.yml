@@ -16,6 +16,7 @@ scrape_configs:
       streams: ["true"]
       prefix: ["disk"]
       level: ["100"]
+      direction: ["above"]
       within: ["7d"]
     static_configs:
       - targets: ["127.0.0.1:8000"]

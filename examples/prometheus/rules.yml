@@ -14,11 +14,9 @@ groups:
         annotations:
           summary: "{{ $labels.stream }} has had no sample for {{ humanizeDuration $value }}"
 
-      # A value at or above the level has nothing left to reach, so it counts as 0 seconds away.
+      # The scrape asks for direction=above, so a disk that is at or past the level is 0 seconds away.
       - alert: FullWithinADay
-        expr: >-
-          (gcvstream_stream_value{job="gcvstream-disks"} >= 100) * 0
-          or gcvstream_stream_seconds_to_level{job="gcvstream-disks"} + 0 < 86400
+        expr: gcvstream_stream_seconds_to_level{job="gcvstream-disks"} < 86400
         for: 10m
         annotations:
           summary: "{{ $labels.stream }} will be full in {{ humanizeDuration $value }}"

@@ -31,6 +31,7 @@ tests:
       - { series: 'gcvstream_stream_seconds_to_level{job="gcvstream-disks", stream="disk.later"}', values: "400000x20" }
       - { series: 'gcvstream_stream_value{job="gcvstream-disks", stream="disk.never"}', values: "20x20" }
       - { series: 'gcvstream_stream_value{job="gcvstream-disks", stream="disk.full"}', values: "100.2x20" }
+      - { series: 'gcvstream_stream_seconds_to_level{job="gcvstream-disks", stream="disk.full"}', values: "0x20" }
     alert_rule_test:
       - { eval_time: 5m, alertname: FullWithinADay }
       - eval_time: 15m
