@@ -1,10 +1,10 @@
-"""Sending readings to the bank of `auto` one at a time."""
+"""Sending readings to `auto`, one at a time or all at once."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gcvstream import Definition
+from gcvstream import Definition, smooth
 from gcvstream.contract.samples import Samples
 from gcvstream.estimation.state import State
 
@@ -12,6 +12,14 @@ from gcvstream.estimation.state import State
 def samples_of(y, t=None, w=None):
     t = np.arange(len(y)) if t is None else t
     return Samples(np.array(t, float), np.array(y, float), {} if w is None else {"w": np.array(w, float)})
+
+
+def fit_series(t, y, w, order):
+    return smooth(y, t, w=w, order=order, auto=True)
+
+
+def new_bank(order=2, **fields):
+    return Definition.parse(auto=True, order=order, **fields).bank()
 
 
 def new_state(order=2, lag=16):

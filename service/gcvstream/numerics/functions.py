@@ -65,6 +65,15 @@ def maximum(a: Number, b: Number) -> Number:
     return where(b > a, b, a)
 
 
+def clipped(x: Number, bound: Number) -> Number:
+    return minimum(maximum(x, -bound), bound)
+
+
+def flushed(x: Number) -> Number:
+    """For what may decay for ever. Subnormal numbers are very slow, and this keeps a square clear of them too."""
+    return where(abs(x) < 1e-130, 0.0, x)
+
+
 def expm1(x: Number) -> Number:
     """Of a scalar."""
     return call("expm1", x)

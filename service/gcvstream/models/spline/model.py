@@ -12,9 +12,8 @@ from gcvstream.contract.grid import Range, grid_count
 from gcvstream.contract.model import Model, Size, Tuning, refuse_other_columns
 from gcvstream.contract.samples import Samples
 from gcvstream.contract.spec import Whole
-from gcvstream.models.spline.auto.forecasting.bank import ForecastingBank, forecasting_size
-from gcvstream.models.spline.auto.online.bank import AutoBank
-from gcvstream.models.spline.auto.series_bank import CONTEXT, SeriesBank
+from gcvstream.models.spline.auto.bank import AutoBank, auto_size
+from gcvstream.models.spline.auto.series import CONTEXT, SeriesBank
 from gcvstream.models.spline.bank import SplineBank
 from gcvstream.models.spline.grid import SplineGrid
 from gcvstream.models.spline.kernels.frozen import frozen_rows
@@ -39,7 +38,7 @@ class Spline(Model):
 
     def size(self, tuning: Tuning) -> Size:
         if tuning.auto:
-            return replace(forecasting_size(self.order), context=CONTEXT)
+            return replace(auto_size(), states=self.order, context=CONTEXT)
         tuning, form = _completed(tuning), self._form(tuning)
         count, white = grid_count(tuning.gamma or tuning.bandwidth), white_rows(self.order).count
         numbers = count * (white + tuning.steady_state * frozen_rows(self.order))
@@ -53,11 +52,11 @@ class Spline(Model):
 
     def bank(self, tuning: Tuning) -> Bank:
         if tuning.auto:
-            return ForecastingBank.around(AutoBank.empty(self.order, tuning.dt))
+            return AutoBank(self.order, tuning)
         return self.steady_bank(tuning) if tuning.steady_state else SplineBank.empty(self._grid(tuning))
 
     def series_bank(self, tuning: Tuning) -> Bank | None:
-        return SeriesBank.like(AutoBank.empty(self.order, tuning.dt)) if tuning.auto else None
+        return SeriesBank(self.order, tuning) if tuning.auto else None
 
     def steady_bank(self, tuning: Tuning) -> Bank:
         return SteadySplineBank.around(SplineBank.empty(self._grid(tuning)))
