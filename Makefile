@@ -5,7 +5,7 @@ LOWEST := .venv/lowest
 NEEDS := $(BIN)/python -m tests.support.needs
 IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 NODE_FOLDERS := clients/typescript tests/dashboard
-BENCHMARKS := costs library processors start_up models service fan_in fleet scaling history sizing overload work files importing columns accuracy forecasts
+BENCHMARKS := costs library processors start_up models service fan_in fleet scaling history sizing overload work files importing columns accuracy population forecasts
 
 # Without its bytecode on disk, each start of a server takes several times as long.
 unexport PYTHONDONTWRITEBYTECODE

@@ -61,7 +61,7 @@ def test_saving_and_restoring_at_every_sample_changes_nothing(order):
 @pytest.mark.parametrize("order", [2, 4])
 def test_the_saved_layout_is_fixed_and_small(order):
     saved = new_bank(order).advance(samples_of([*np.sin(np.arange(50) / 9), 99, 99])).save()
-    shapes = {"mixture": (13, 26, 8), "intake": (8, 16), "waiting": (2, 14), "forecasts": (168, 32)}
+    shapes = {"mixture": (13, 26, 8), "intake": (8, 16), "waiting": (2, 13), "forecasts": (168, 32)}
     assert {name: array.shape for name, array in saved.items()} == shapes
     assert sum(array.nbytes for array in saved.values()) <= auto_size().bytes < 69_000
 

@@ -13,6 +13,9 @@ const MEANINGS = {
   wraps: { tone: "warning", label: "An angle that wraps" },
   restarts: { tone: "warning", label: "A total that restarts" },
   out_of_bounds: { tone: "warning", label: "Readings out of bounds" },
+  spike_or_jump: { tone: "info", label: "A spike or a jump" },
+  signal_or_noise: { tone: "warning", label: "Signal or noise" },
+  long_silence: { tone: "warning", label: "A long silence" },
   no_excitation: { tone: "warning", label: "Input does not vary" },
   worse_than_mean: { tone: "warning", label: "Worse than the mean" },
   stranded: { tone: "warning", label: "Stuck at a wrong time" },
@@ -24,6 +27,7 @@ export function meaningOf(code) {
 
 function describeFix(fix, dated) {
   if (fix.auto) return "Turn on auto";
+  if (fix.auto === false) return "Turn off auto";
   if (fix.model?.offset) return "Fit an offset";
   const changes = Object.entries(fix).filter(([, value]) => value !== null);
   const describe = ([name, value]) => {

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, cast
 
 from pydantic import Field
 
@@ -56,7 +56,8 @@ class Spline(Model):
         return self.steady_bank(tuning) if tuning.steady_state else SplineBank.empty(self._grid(tuning))
 
     def series_bank(self, tuning: Tuning) -> Bank | None:
-        return SeriesBank(self.order, tuning) if tuning.auto else None
+        # Advancing it gives an ordinary `AutoBank`, which is a `Bank` all the same.
+        return cast(Bank, SeriesBank(self.order, tuning)) if tuning.auto else None
 
     def steady_bank(self, tuning: Tuning) -> Bank:
         return SteadySplineBank.around(SplineBank.empty(self._grid(tuning)))

@@ -14,10 +14,13 @@ from gcvstream.contract.samples import Samples
 from gcvstream.numerics.arrays import Array
 from gcvstream.options.cycles.averaging import MEMORY
 from gcvstream.options.cycles.bank import CycleBank, overwrite, part_of, with_amplitudes, without_cycles
-from gcvstream.options.cycles.learner import Learner
+from gcvstream.options.cycles.layout import BINS, WIDTH
+from gcvstream.options.cycles.learner import Learner, Shapes
 
 # A spline follows little of a detail that is narrower than this many bandwidths.
 BLUR = 2.0
+# A cycle drifts if its shapes at the time leave under this share of what its last shape leaves.
+DRIFTING = 0.7
 
 
 @dataclass(slots=True, eq=False)
@@ -58,7 +61,12 @@ class CycleSeriesBank(CycleBank):
     def smooth(self, samples: Samples, end: Self, index: int | None = None) -> Curve:
         if self.learner.has_begun:
             return CycleBank.smooth(self, samples, end, index)
-        plain, shapes = self.inner.smooth(samples, end.inner, index), end.learner.shapes
+        shapes = end.learner.shapes
+        if shapes.params and self._drifts(samples, shapes):
+            curve = self._smooth_across_revisions(samples, end, index)
+            curve.tuning = curve.tuning and with_amplitudes(curve.tuning, shapes)
+            return curve
+        plain = self.inner.smooth(samples, end.inner, index)
         if not shapes.params or plain.tuning is None:
             return without_cycles(plain)
         curve = self.inner.smooth(shapes.taken_from(samples, fading=False), end.inner, index)
@@ -72,6 +80,16 @@ class CycleSeriesBank(CycleBank):
         _mix(curve.states, plain.states)
         with_amplitudes(curve.tuning, shapes)
         return curve
+
+    def _drifts(self, samples: Samples, shapes: Shapes) -> bool:
+        """Whether the shapes that were known at each time fit far better than the last, as for a hum that is slightly
+        off its period. What a shape misses shows most between readings half a period apart."""
+        samples = samples.with_values()
+        half = shapes.tables.item(0, BINS) * shapes.tables.item(0, WIDTH) / 2
+        later = samples.t.searchsorted(samples.t + half).clip(max=len(samples) - 1)
+        rests = self.learner.advance(samples)[1].y, shapes.taken_from(samples, fading=False).y
+        known, last = (np.median(np.abs(rest[later] - rest)) if len(rest) else 0.0 for rest in rests)
+        return bool(known < DRIFTING * last)
 
 
 def _mix(states: Array, others: Array) -> None:

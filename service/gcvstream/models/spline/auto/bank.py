@@ -139,7 +139,9 @@ class AutoBank:
         scores = BankScores.unknown(tuned.n, _PARAMS, grid)
         if filtered is not None:
             noises = np.maximum(filtered.leading[1:, mixture.NOISE], filtered.leading.item(mixture.FLOOR)).ravel()
-            shares = filtered.leading[1:, mixture.WEIGHT].ravel() / noises
+            shares = (
+                filtered.leading[1:, mixture.WEIGHT] / (1 + summary.SLOW_NOISE * STREAM[:, [candidates.RHO]] ** 8)
+            ).ravel() / noises
             scores.best, scores.table[scoring.NOISE_VARIANCE] = (
                 int(self._summary(filtered).item(summary.LEADER)),
                 noises,

@@ -13,15 +13,15 @@ import numpy as np
 from gcvstream.numerics.arrays import Array
 
 # Averaging makes a coarse grid enough. At its wide end the fit is nearly a polynomial, and changes little.
-BANDWIDTHS = (0.4, 0.9, 2.0, 4.4, 10.0, 22.0, 100.0, 3000.0)
+BANDWIDTHS = (0.4, 0.9, 2.0, 4.4, 10.0, 22.0, 70.0, 2000.0)
 WIDTH = len(BANDWIDTHS)
 # A spline with a resonance is free to oscillate at that many radians a bandwidth. These, for two orders, fall between
 # the steps of the grid, so that some candidate is near any period from 3 to 300 readings.
 RESONANCES = {3: (0.82, 1.0), 4: (0.55, 0.67)}
 # The white share of coloured noise, which lets two readings at one time differ.
 WHITE_SHARE = 0.005
-# Beside a smooth spline's. A random walk is seldom the truth, and predicts almost anything tolerably.
-WALK_PRIOR, RESONANT_PRIOR, COLOURED_PRIOR = 0.1, 0.3, 0.3
+# The priors of plain splines and of resonant ones, and a factor for coloured noise.
+ORDER_PRIORS, RESONANT_PRIOR, COLOURED_PRIOR = {1: 0.15, 2: 2.0, 3: 1.0, 4: 1.0}, 0.1, 0.3
 # Coloured noise can pass for a quick signal. So the signal under it must be slower than it: no spline is narrower than
 # this, and no resonance quicker than the period.
 NARROWEST_COLOURED, SHORTEST_COLOURED_PERIOD = 1.5, 80.0
@@ -58,7 +58,7 @@ def families(colour: Colour, lowest_order: int = 1) -> Array:
         narrowest = NARROWEST_COLOURED if colour.states else 0.0
         if colour.states == 1:
             narrowest = max(narrowest, SHORTEST_COLOURED_PERIOD * resonance / (2 * math.pi))
-        prior = WALK_PRIOR if order == 1 else RESONANT_PRIOR if resonance else 1.0
+        prior = RESONANT_PRIOR if resonance else ORDER_PRIORS[order]
         priors = [prior * (bandwidth >= narrowest) for bandwidth in BANDWIDTHS]
         rows.append([order, resonance, colour.states, colour.decay, colour.rho, number, *priors])
     return normalised(np.array(rows))

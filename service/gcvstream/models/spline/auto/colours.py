@@ -4,6 +4,7 @@ from the others, and the curves are averaged by their evidence."""
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gcvstream.models.spline.auto import filtering
 from gcvstream.models.spline.auto.candidates import COLOURS, EVERY_COLOUR, NOISE_STATES, families
@@ -12,11 +13,14 @@ from gcvstream.models.spline.auto.smoother import Backward, Smoothed
 from gcvstream.models.spline.auto.summary import DISAGREEMENT
 from gcvstream.numerics.arrays import Array
 
+Taken = NDArray[np.intp]
+"""The rows of the readings that count."""
+
 # No colour is the truth, so evidence counts only this much.
 TEMPERING = 0.25
 # To take a signal for noise is the worse mistake. So coloured noise pays this many nats, and this many times √n for its
 # share of the readings' variance. It also pays this many times what an autoregression of so many lags finds in it.
-COLOURED_NATS, SHARE_NATS, PATTERN_PRICE, LAGS = 4.0, 2.0, 3.0, 12
+COLOURED_NATS, SHARE_NATS, PATTERN_PRICE, LAGS = 4.0, 4.0, 3.0, 12
 # A fit that spends under this many degrees of freedom a reading may have erased a signal, if such an autoregression
 # finds as many nats a reading in what it leaves.
 ERASING = 0.2
@@ -41,7 +45,7 @@ def fits(forward: Array, backward: Array, noises: tuple[float, float], order: in
     return [each.smooth(first, forward, order) for each, first in zip(passes, starts, strict=True)]
 
 
-def averaged(fits: list[Smoothed], y: Array, taken: Array) -> tuple[Array, Smoothed, bool]:
+def averaged(fits: list[Smoothed], y: Array, taken: Taken) -> tuple[Array, Smoothed, bool]:
     """The states, the leading fit, and whether it is in doubt what is signal and what noise."""
     evidence, y = np.array([fit.evidence for fit in fits]), y[taken]
     weights = _softmax(TEMPERING * (evidence - [0.0, *(_price(fit, y, taken) for fit in fits[1:])]))
@@ -71,13 +75,13 @@ def correlations(residuals: Array, count: int) -> Array:
     return np.asarray(products / max(products[0], 1.0))
 
 
-def _price(fit: Smoothed, y: Array, taken: Array) -> float:
+def _price(fit: Smoothed, y: Array, taken: Taken) -> float:
     """What coloured noise must win by, in nats."""
     share = (noise := float(fit.noise[taken].mean())) / max(float(y.var()), noise, LEAST_NOISE)
     return COLOURED_NATS + SHARE_NATS * math.sqrt(len(y)) * share + PATTERN_PRICE * len(y) * _pattern(fit, y, taken)
 
 
-def _pattern(fit: Smoothed, y: Array, taken: Array) -> float:
+def _pattern(fit: Smoothed, y: Array, taken: Taken) -> float:
     """The nats a reading by which an autoregression explains the residuals better than their colour can."""
     states, lags = int(fit.families[0, NOISE_STATES]), np.arange(min(LAGS, len(y) // 4) + 1)
     if states > 1 or states >= len(lags):

@@ -7,7 +7,7 @@ from itertools import accumulate, product
 
 import numpy as np
 
-from gcvstream.models.spline.auto import candidates, events, forecaster, mixture, predictors, readings
+from gcvstream.models.spline.auto import candidates, events, forecaster, mixture, predictors, readings, recursion
 from gcvstream.models.spline.auto.candidates import BANDWIDTHS, PRIOR, STREAM, WIDTH
 from gcvstream.models.spline.auto.kalman import SIGNAL, Belief
 from gcvstream.numerics.arrays import Array
@@ -53,7 +53,7 @@ def _mixture(old: Mapping[str, Array]) -> Array:
             family[candidates.RESONANCE] == 0 and order == family[candidates.ORDER]
         )
         block[mixture.WEIGHT] = earned * (family[PRIOR:] > 0) + 1e-4 * family[PRIOR:]
-        block[mixture.NOISE], block[mixture.NOISE_AGE] = old["noises"][nearest, columns], mixture.NOISE_MEMORY
+        block[mixture.NOISE], block[mixture.NOISE_AGE] = old["noises"][nearest, columns], recursion.NOISE_MEMORY
     cells[1:, mixture.WEIGHT] /= cells[1:, mixture.WEIGHT].sum()
     cells[1:, mixture.USUAL_WEIGHT] = cells[1:, mixture.WEIGHT]
     return cells

@@ -17,8 +17,8 @@ SPIKE_OR_JUMP = Notice(
 )
 SIGNAL_OR_NOISE = Notice(
     "signal_or_noise",
-    "The quick wiggles may be signal, or correlated noise. The band covers both. If they are signal, set auto to false. "
-    'If they are noise, also set noise to "ar1".',
+    "The quick wiggles may be signal, or correlated noise. The band covers both. If they are signal, set auto to "
+    'false. If they are noise, also set noise to "ar1".',
     {"auto": False},
 )
 SILENCE = Notice(

@@ -9,11 +9,11 @@
 One reading cannot say which, but the next few can. `filtering` tries each verdict on them, at the odds given here.
 """
 
-from gcvstream.models.spline.auto import candidates
+from gcvstream.models.spline.auto import candidates, recursion
 from gcvstream.models.spline.auto import mixture as rows
 from gcvstream.models.spline.auto.kalman import SIGNAL
 from gcvstream.models.spline.auto.mixture import EVENTS, EXPECTING, LIKELIHOOD, MISS, MISS_SD, ORIGIN, VAGUE, Mixture
-from gcvstream.models.spline.auto.readings import LEAST_OUTLIER, RECENT, SD, Y
+from gcvstream.models.spline.auto.readings import RECENT, RESOLUTION, SD, Y
 from gcvstream.numerics.arrays import Array
 from gcvstream.numerics.functions import exp, isnan, log, maximum, minimum, over_lanes, real, whole
 from gcvstream.numerics.lanes import Cells, Lanes
@@ -34,14 +34,14 @@ RATE = 0.005
 ODDS, PRECEDENT = {OUTLIER: 1.0, JUMP: 0.3, CHANGE: 0.15}, 3.0
 # The chance that it lands on the other level, as when an error code is sent again, or a switch goes back; and that it
 # does so straight after an outlier.
-RECURRENCE, RUN = 0.05, 0.3
-# More readings in a row than this are not outliers.
-LONGEST_RUN = 3
+RECURRENCE, RUN = 0.05, 0.15
+# More readings in a row than this are not outliers, and nor is a miss of under this many steps of rounding.
+LONGEST_RUN, ORDINARY_STEPS = 3, 4.0
 # Beyond this many standard deviations a miss is more and more likely a fault, until the other odds are this share.
 INCREDIBLE_SD, LEAST_CREDENCE = 1e3, 0.01
 # At a change, noise is raised until the miss is this many variances. Or else each state's variance gains the miss's
 # square times this, and this share of that for each derivative.
-LOUDER, ROUGHER, ROUGHER_DERIVATIVE = 3.0, 4.0, 0.3
+LOUDER, ROUGHER, ROUGHER_DERIVATIVE = 2.0, 4.0, 0.3
 
 
 def count(cells: Array) -> float:
@@ -60,10 +60,12 @@ def weigh(mixture: Mixture, reading: Cells, log_densities: Cells) -> None:
     nearness = exp(-2.0 * (tally.after(_SIZES)[recent] - log(miss)) ** 2)
     kinds = tally.after(_KINDS)[recent]
     odds = {kind: first + PRECEDENT * over_lanes(nearness * (kinds == kind)) for kind, first in ODDS.items()}
-    large = (miss > reading[LEAST_OUTLIER]) & (run < LONGEST_RUN)
+    large = (miss > ORDINARY_STEPS * reading[RESOLUTION]) & (run < LONGEST_RUN)
     odds[OUTLIER] = where(large, odds[OUTLIER], ODDS[OUTLIER])
     credence = maximum(minimum(INCREDIBLE_SD * sd / miss, 1.0) ** 2, LEAST_CREDENCE)
-    again = where(tally[_KINDS] > 0.0, rows.Density(tally, reading)(reading[Y] - tally[OTHER_LEVEL], 0.7 / sd), 0.0)
+    again = where(
+        tally[_KINDS] > 0.0, recursion.Density(tally, reading)(reading[Y] - tally[OTHER_LEVEL], 0.7 / sd), 0.0
+    )
     recurrence = {OUTLIER: where(run > 0.0, RUN, RECURRENCE), JUMP: where(run > 0.0, 0.0, RECURRENCE), CHANGE: 0.0}
     log_densities[ORDINARY] = log(tally[LIKELIHOOD])
     for kind, own in odds.items():
@@ -101,4 +103,4 @@ def apply(mixture: Mixture, reading: Cells, verdict: Number) -> None:
             these.belief = belief
             these[rows.WEIGHT] = where(jumped, these[rows.WEIGHT], these.prior)
         tally[ORIGIN] = where(jumped & present, reading[Y], tally[ORIGIN])
-        rows.leave_unscored(mixture)
+        recursion.leave_unscored(mixture)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcvstream.models.spline.auto import events, mixture
+from gcvstream.models.spline.auto import events, mixture, recursion
 from gcvstream.models.spline.auto.candidates import WIDTH
 from gcvstream.models.spline.auto.events import OUTLIER, VERDICTS
 from gcvstream.models.spline.auto.kalman import SIGNAL
-from gcvstream.models.spline.auto.mixture import FILTERING, Mixture, block_rows
+from gcvstream.models.spline.auto.mixture import Mixture, block_rows
 from gcvstream.models.spline.auto.readings import INTERVAL, NOISE_SD, RECENT, SLOPE, VALUE, VERDICT, T, Y
 from gcvstream.models.spline.auto.summary import NO_RIVALS, filtered
 from gcvstream.numerics.arrays import Array, aligned_empty
@@ -37,13 +37,22 @@ _SECOND_DIFFERENCE = 1.652
 # final, and two generations of the beam.
 _RUNNING, _PREDICTED, _SETTLED, _BEAMS = range(4)
 _GENERATIONS = 2 * BEAM
-_workspace = threading.local()
+
+
+class _Workspace(threading.local):
+    """Each thread's slots, for each size of mixture. To allocate them anew would cost more than a step does."""
+
+    def __init__(self) -> None:
+        self.slots: dict[int, Array] = {}
+
+
+_workspace = _Workspace()
 
 
 @dataclass(slots=True, eq=False)
 class Filtered:
     """The last `waiting` readings have no final verdicts yet. `settled` is the mixture before them, and `leading` the
-    one after them under the likeliest verdicts. Each of the `rivals` has other verdicts: a row of odds, then a state."""
+    one after them under the likeliest verdicts. The `rivals` have other verdicts: each is its odds, then a state."""
 
     settled: Array
     waiting: int
@@ -53,9 +62,8 @@ class Filtered:
 
 def run(families: Array, first: Array, readings: Array) -> Filtered:
     """Take readings into a mixture, and fill in the rest of their table."""
-    # To allocate the slots anew would cost more than a step does.
-    if (slots := _workspace.__dict__.get(first.shape)) is None:
-        slots = _workspace.__dict__[first.shape] = aligned_empty(_BEAMS + _GENERATIONS, *first.shape)
+    if (slots := _workspace.slots.get(len(first))) is None:
+        slots = _workspace.slots[len(first)] = aligned_empty(_BEAMS + _GENERATIONS, *first.shape)
         slots[:] = 0.0
     slots[_RUNNING], rivals = first, np.zeros((BEAM, 1 + SIGNAL))
     waiting, last = _run(families, slots, readings, rivals), slots[_RUNNING].copy()
@@ -151,7 +159,9 @@ def _copy(source: Cells, target: Cells) -> None:
 
 @traced
 def _traced_predict(families: Cells, before: Cells, after: Cells, reading: Cells) -> Truth:
-    mixture.predict(FILTERING, Mixture(1, families, before), predicted := Mixture(1, families, after), reading)
+    recursion.predict(
+        recursion.FILTERING, Mixture(1, families, before), predicted := Mixture(1, families, after), reading
+    )
     return Truth(events.suspect(predicted).code)
 
 
@@ -182,7 +192,7 @@ def take(predicted: Mixture, after: Mixture, reading: Cells, verdict: Number) ->
     with when(verdict == OUTLIER):
         _copy(predicted.cells, after.cells)
     with when(verdict != OUTLIER):
-        mixture.update(predicted, after, reading)
+        recursion.update(predicted, after, reading)
 
 
 @traced
@@ -244,6 +254,6 @@ def _start(noise_states: int, families: Cells, readings: Cells, known_noise: Rea
     tally[mixture.STEADY_NOISE] = noise = maximum(noise, mixture.LEAST_NOISE)
     for these in first.candidates():
         these.belief = these.fresh(slope, where(isnan(known_noise), FIRST_VARIANCE, mixture.VAGUE))
-        these[mixture.NOISE_AGE] = where(isnan(known_noise), 3.0, 10.0)
+        these[mixture.NOISE_AGE] = 2.0
         these[mixture.NOISE] = noise
         these[mixture.WEIGHT] = these[mixture.USUAL_WEIGHT] = these.prior

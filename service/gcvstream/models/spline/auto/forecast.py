@@ -40,7 +40,7 @@ def forecast(memory: Array, state: Array, tuned: Description, step: float, h: Ar
 
     handover = min((tuned.bandwidth or 0.0) / step, SLOWEST_HANDOVER)
     filtered = np.exp(-(np.minimum(ahead / handover, 30.0) ** 2))
-    sds = np.maximum.accumulate(horizons[:, RECORD, SD])
+    sds = np.maximum.accumulate(horizons[:, RECORD, SD] * np.exp(horizons[:, RECORD, forecaster.STRETCH]))
     first = min(math.hypot(state[1, 0], tuned.noise_sd or 0.0), sds[0])
     # Past the last horizon it grows in proportion, as the error of a slope does.
     sd = np.interp(ahead, np.append(0.0, _AHEAD), np.append(first, sds)) * np.maximum(ahead / _AHEAD[-1], 1.0)

@@ -25,13 +25,14 @@ HORIZONS = 21
 # in its errors.
 MEMORY, BORROWED_REGRETS, BORROWED_ERRORS = 64.0, 8.0, 2.0
 # A mean regret of one standard deviation costs this many nats, so predictors within a few per cent of the best share.
+# Where errors far ahead are still mostly noise, a score averages it away, and counts for up to ten times more.
 SHARPNESS = 30.0
 # An error counts as at most this many standard deviations. Beyond it the signal is not what it was, so each such
-# reading outdates this share of the horizon's regrets. Each other reading restores this share.
-LARGEST_ERROR, OUTDATING, RESTORING = 4.0, 0.1, 0.003
+# reading outdates this share of the horizon's regrets; or less, beyond this horizon, where they take long to earn.
+LARGEST_ERROR, OUTDATING, SLOW_HORIZON = 4.0, 0.1, 256.0
 # Errors that are growing leave the 95% band too often. So each one outside stretches it by about this share, until no
 # more than this share are outside.
-STRETCHING, OUTSIDE = 0.2, 0.1
+STRETCHING, OUTSIDE = 0.3, 0.08
 # Before any evidence a fitted line weighs this much beside a level, since a false trend does more harm than a missed
 # one. Beyond this many of its spans, it loses weight with the square of the distance.
 LINE_PRIOR, TRUSTED_SPANS = 0.1, 2.0
@@ -48,8 +49,8 @@ TIME, ORIGIN, COUNT = range(3)
 # The rest of the tally: the filter's newest value, slope and noise; the usual interval; and the largest move ever.
 _VALUE, _SLOPE, _NOISE_SD, INTERVAL, _LARGEST_MOVE = range(3, 8)
 # The rest of a record: the forecast's sd; how many are counted in the regrets, and in the sum of squared errors; and
-# the logarithm of the band's stretch; and how far the regrets are outdated, from 0 to 1.
-SD, SCORED, CHECKED, SQUARES, STRETCH, STRAYED = range(3, 9)
+# the logarithm of the band's stretch.
+SD, SCORED, CHECKED, SQUARES, STRETCH = range(3, 8)
 
 
 def learned(memory: Array, readings: Array, *, issuing: bool = False) -> Array:
@@ -90,7 +91,7 @@ def _take(memory: Cells, reading: Cells) -> None:
     # A light reading is drawn towards the filtered value, until it is no noisier than a usual one.
     trust = where(verdict == OUTLIER, 0.0, 1.0 / maximum(reading[columns.SD], 1.0))
     y = where(trust == 1.0, reading[columns.Y], value + trust * (reading[columns.Y] - value))
-    # An outlier teaches no predictor. But unless it is incredible, others like it may come, and the band must hold them.
+    # An outlier teaches no predictor. But unless it is incredible, the band must allow for others like it.
     credible = (verdict == OUTLIER) & (abs(reading[columns.Y] - y) < INCREDIBLE_SD * reading[columns.NOISE_SD])
     seen = where(credible, reading[columns.Y], y)
     # If all recent moves are a million times smaller than an earlier one, that was garbage.
@@ -124,8 +125,9 @@ def _score(horizon: Cells, j: Index, tally: Cells, y: Number, reading: Cells) ->
     ahead, usual = tally[COUNT] - record[COUNT], maximum(record[SD], tally[_NOISE_SD])
     misses = _forecasts(horizon, ahead, tally[TIME] - record[TIME]) - (y - record[ORIGIN])
     error = abs(over_lanes(own[WEIGHTS] * misses))
-    strayed = record[STRAYED]
-    record[STRAYED] += where(error > LARGEST_ERROR * usual, OUTDATING * (1.0 - strayed), RESTORING * (1e-30 - strayed))
+    with when(error > LARGEST_ERROR * usual):
+        valid = 1.0 - OUTDATING * minimum(SLOW_HORIZON / reach, 1.0)
+        own[REGRETS], record[SCORED] = flushed(valid * own[REGRETS]), flushed(valid * record[SCORED])
     # Errors that no recent moves could add up to are those of a loud spell that is over.
     with when(record[SQUARES] > record[CHECKED] * (reach * reading[columns.LARGEST_MOVE]) ** 2):
         record[SQUARES] *= 1.0 - OUTDATING
@@ -135,12 +137,12 @@ def _score(horizon: Cells, j: Index, tally: Cells, y: Number, reading: Cells) ->
         kept = 1.0 - worth * maximum(reach / (tally[COUNT] + reach), 1.0 / MEMORY)
         record[SQUARES] = kept * record[SQUARES] + worth * (minimum(error, LARGEST_ERROR * usual) ** 2 + 1e-250)
         record[CHECKED], record[SCORED] = kept * record[CHECKED] + worth, kept * record[SCORED] + worth
-        outside = real(error > 1.96 * record[SD]) - OUTSIDE
+        outside = real((error > 1.96 * record[SD] * exp(record[STRETCH])) & (reach <= LAGS)) - OUTSIDE
         record[STRETCH] = minimum(maximum(record[STRETCH] + STRETCHING * sqrt(worth) * outside, 0.0), 5.0)
         # Absolute errors aim at the median. Where readings mostly stand still that says nothing, so they are squared.
         unit = 1.0 / maximum(usual, error * (1.0 / LARGEST_ERROR))
-        each, error, mostly_still = abs(misses) * unit, error * unit, (reading[columns.TIES] > MOSTLY_STILL) & (j > 1)
-        regrets = clipped(each - error, 2.0) * where(mostly_still, minimum(0.5 * (each + error), LARGEST_ERROR), 1.0)
+        each, error, mostly_still = abs(misses) * unit, error * unit, reading[columns.TIES] > MOSTLY_STILL
+        regrets = clipped(each - error, 2.0) * where(mostly_still, minimum(each + error, 2 * LARGEST_ERROR), 1.0)
         own[REGRETS] = flushed(kept * own[REGRETS] + worth * regrets)
 
 
@@ -151,13 +153,11 @@ def _issue(memory: Cells, due: Index) -> None:
         predictors.draw(memory.after(PREDICTORS), tally[_VALUE], tally[_SLOPE], lines[0], lines[1])
         lines[2, ALL], steps = 0.0, whole(1) << (due - 1)
         predictors.run_ahead(memory.after(PREDICTORS), where(steps < LAGS, steps, LAGS), lines[2])
-    variance, gain = Variable(0.0), Variable(0.0)
+    variance, gain, averaging = Variable(0.0), Variable(0.0), Variable(1.0)
     for j in loop(due):
         horizon, ahead = _horizon(memory, j), 0.5 * real((whole(1) << j) // 2 + 1 + (whole(1) << j))
         record, own, below = horizon[RECORD], horizon[ALL], variance.value
-        valid = 1.0 - record[STRAYED]
-        total = valid * own[REGRETS] + BORROWED_REGRETS * regrets.value
-        regrets.value = total * (1.0 / (valid * record[SCORED] + BORROWED_REGRETS))
+        regrets.value = (own[REGRETS] + BORROWED_REGRETS * regrets.value) * (1.0 / (record[SCORED] + BORROWED_REGRETS))
         # Variance never falls with the horizon. Until it is seen, it grows at least as a random walk's does.
         guess = where(j > 0, below + 2.0 * gain.value, tally[_NOISE_SD] ** 2)
         seen = (record[SQUARES] + BORROWED_ERRORS * guess) / (record[CHECKED] + BORROWED_ERRORS)
@@ -166,17 +166,22 @@ def _issue(memory: Cells, due: Index) -> None:
         own[HEIGHTS], own[SLOPES], own[PATH] = (lines[row, ALL] for row in range(3))
         # A jump leaves a predictor behind long before any score can show it.
         behind = own[HEIGHTS] ** 2 * (1.0 / ((2 * LARGEST_ERROR) ** 2 * variance.value))
-        weights = _priors(ahead) * exp(-SHARPNESS * regrets.value - behind)
+        averaged = ahead / LAGS * (_horizon(memory, 0)[RECORD, SD] ** 2 / variance.value) ** 2
+        averaging.value = maximum(averaging.value, where(ahead > LAGS, minimum(averaged, 100.0), 1.0))
+        sharpness = SHARPNESS * sqrt(averaging.value)
+        weights = _priors(ahead) * exp(-sharpness * (regrets.value - over_lanes(regrets.value, minimum)) - behind)
         own[WEIGHTS] = weights = weights * (1.0 / over_lanes(weights))
         each = _forecasts(horizon, ahead, ahead * tally[INTERVAL])
         # The predictors' spread is added, since they disagree when errors are due.
         spread = over_lanes(weights * minimum(abs(each - over_lanes(weights * each)), 1e140) ** 2)
         record[TIME], record[ORIGIN], record[COUNT] = tally[TIME], tally[ORIGIN], tally[COUNT]
-        record[SD] = sqrt(variance.value + spread) * exp(where(ahead > LAGS, 0.0, record[STRETCH]))
+        record[SD] = sqrt(variance.value + spread)
 
 
 def _priors(ahead: Number) -> Number:
-    lone = [1.0, 1.0, LINE_PRIOR]
+    lone = [1.0, 1.0, LINE_PRIOR**2]
     first = Cells.constant([1.0] * len(SPANS) + lone + [LINE_PRIOR] * (len(SPANS) - len(lone)))[ALL]
-    spans = Cells.constant([np.inf] * len(SPANS) + [LAGS, np.inf, np.inf, *SPANS[len(lone) :]])[ALL]
-    return first * minimum(spans * (TRUSTED_SPANS / ahead), 1.0) ** 2
+    spans = Cells.constant([np.inf] * len(SPANS) + [np.inf] * len(lone) + list(SPANS[len(lone) :]))[ALL]
+    # Beyond its path the autoregression has nothing to say, whatever it has earned along it.
+    silent = (Cells.constant(range(predictors.COUNT))[ALL] == AUTOREGRESSION) & (ahead > LAGS)
+    return where(silent, 0.0, first) * minimum(spans * (TRUSTED_SPANS / ahead), 1.0) ** 2

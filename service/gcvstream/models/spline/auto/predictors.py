@@ -3,7 +3,7 @@
 | Predictor | Forecast |
 | --- | --- |
 | A level for each span | The mean of about that many readings. The first is the last reading |
-| A line for each span but the shortest | Least squares through them. At a jump it keeps its slope and takes a new height |
+| A line for each longer span | Least squares through them. At a jump it keeps its slope and takes a new height |
 | The filter's line | The filtered value, and its slope if that is significant |
 | The drift | The last reading, moving at the longest line's slope |
 | An autoregression on the moves | Ringing, momentum and short patterns. It has a path in place of a line |

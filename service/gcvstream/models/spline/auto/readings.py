@@ -22,10 +22,10 @@ from gcvstream.numerics.tracing import Variable, loop, when
 # A table's columns. Y is NaN where there is nothing to take, and SD is relative to a usual reading's.
 T, Y, SD, INTERVAL = range(4)
 # The share of readings that repeat the one before; the step to which they are rounded; the finest difference that means
-# anything, which is at least that; the size below which no miss is an outlier; and the largest recent move.
-TIES, RESOLUTION, GRAIN, LEAST_OUTLIER, LARGEST_MOVE = range(4, 9)
+# anything, which is at least that; and the largest recent move.
+TIES, RESOLUTION, GRAIN, LARGEST_MOVE = range(4, 8)
 # 1 where a further cycle is first taken out. The filter fills in the rest: its verdict, and what it then believes.
-ADOPTED, VERDICT, VALUE, SLOPE, NOISE_SD = range(9, COLUMNS := 14)
+ADOPTED, VERDICT, VALUE, SLOPE, NOISE_SD = range(8, COLUMNS := 13)
 NO_READINGS = np.empty((0, COLUMNS))
 
 # The start, the interval and the resolution each rest on this many readings. Their medians withstand a few wild ones.
@@ -37,19 +37,18 @@ NEW_RATE = 2.3
 TIED, AGREEING, ALIKE = 0.05, 3, 1.13
 # After standing still for this many readings, a move is a change of state, unless it goes on as the last one went.
 DWELL = 3
-# Rounded readings move by a few steps without any change in the signal.
-ORDINARY_STEPS = 3.5
 # Weights are held between these multiples of the usual one. Beyond them a reading is as good as absent, or as exact.
 _LIGHTEST, _HEAVIEST = 1e-20, 1e6
 # γ holds up to the seventh power of the interval, which is within float64 up to this factor from 1.
 _INTERVAL_RANGE = 1e35
 
-# The intake is what must be remembered between calls. Its first row is a tally: the usual weight and interval; the last
-# median step; the time of the newest sample; and the time, value and move of the newest reading, and how long it stood;
+# The intake is what must be remembered between calls. It begins with a tally: the usual weight and interval; the last
+# median step; the time of the newest sample; the newest reading's time, value and move, and the ties in a row;
 USUAL_WEIGHT, USUAL_INTERVAL, MEDIAN_STEP, NOW, LAST_T, _LAST_Y, _LAST_MOVE, _STOOD = range(8)
-# the newest step, and the longest before it; the share of ties; the resolution; and how many entries each of the next rows has had.
+# the newest step in time, and the longest before it; the share of ties; the step of rounding; the last move that was
+# not 0; and, by its number, how many entries each of the next four rows has had.
 LAST_STEP, LONGEST_STEP, _TIES, _STEP, _LAST_CHANGE, _COUNTS = range(8, 14)
-# The other rows: values at the newest time; the latest steps in time, moves, and moves that may be steps of rounding.
+# Those rows have the values at the newest time; and the latest steps in time, moves and flickers.
 _TWINS, _STEPS, _MOVES, _FLICKERS, SYMPTOMS = range(2, 7)
 SHAPE = (SYMPTOMS + math.ceil(symptoms.SYMPTOMS_SIZE / RECENT), RECENT)
 
@@ -183,9 +182,8 @@ def _describe_moves(intake: Cells, row: Cells) -> None:
     row[LARGEST_MOVE] = where(_count(intake, _MOVES) < RECENT, math.inf, over_lanes(moves, maximum))
     with when((row[TIES] > TIED) & (_count(intake, _FLICKERS) >= AGREEING)):
         flickers = _latest(intake, _FLICKERS)
-        row[RESOLUTION] = intake[0, _STEP]
-        # Where readings mostly stand still, as counts of rare events do, their moves are the noise.
+        # Where readings mostly stand still, as counts of rare events do, their flickers are noise of any size.
         typical = minimum(_count(intake, _FLICKERS), RECENT) / over_lanes(where(flickers > 0.0, 1.0 / flickers, 0.0))
-        row[LEAST_OUTLIER] = ORDINARY_STEPS * maximum(row[RESOLUTION], row[TIES] * typical)
+        row[RESOLUTION] = maximum(intake[0, _STEP], row[TIES] * typical)
     least = over_lanes(where(moves > 0.0, moves, math.inf), minimum)
     row[GRAIN] = maximum(row[RESOLUTION], where(least < math.inf, 1e-12 * least, 0.0))

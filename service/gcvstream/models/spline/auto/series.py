@@ -11,9 +11,10 @@ from gcvstream.contract.samples import Samples
 from gcvstream.models.spline.auto import colours, doubt, filtering, readings
 from gcvstream.models.spline.auto.bank import AutoBank, gamma_of, noise_sd_of, params_of
 from gcvstream.models.spline.auto.candidates import BANDWIDTHS, STREAM, WIDTH
+from gcvstream.models.spline.auto.colours import Taken
 from gcvstream.models.spline.auto.events import JUMP, ORDINARY, OUTLIER
 from gcvstream.models.spline.auto.mixture import STEADY_NOISE
-from gcvstream.models.spline.auto.readings import INTERVAL, LARGEST_MOVE, LAST_T, RESOLUTION, TIES, VERDICT, Y
+from gcvstream.models.spline.auto.readings import INTERVAL, LARGEST_MOVE, LAST_T, TIES, VERDICT, Y
 from gcvstream.models.spline.auto.smoother import reversed_table
 from gcvstream.numerics.arrays import Array
 
@@ -43,7 +44,7 @@ class SeriesBank(AutoBank):
         tuned.warnings = doubt.intake_notices(intake, unfolded=self.tuning.unfolded) + tuned.warnings
         return replace(curve, tuning=tuned)
 
-    def _fit(self, samples: Samples) -> tuple[Curve, Description, Array, Array]:
+    def _fit(self, samples: Samples) -> tuple[Curve, Description, Taken, Array]:
         """The curve, how it is tuned, the rows that it rests on, and their intake."""
         intake, forward = readings.take_in(readings.opening(samples, None)[1], samples)
         readings.check_interval(intake)
@@ -64,7 +65,7 @@ class SeriesBank(AutoBank):
 
         family, column = divmod(int(leader.shares.argmax()), WIDTH)
         interval, weight = float(np.median(forward[taken, INTERVAL])), intake.item(readings.USUAL_WEIGHT)
-        params = params_of(leader.families[family]) | {"resolution": float(np.median(forward[taken, RESOLUTION]))}
+        params = params_of(leader.families[family]) | {"resolution": readings.resolution(intake)}
         params |= {"outliers": float(outlier.sum()), "jumps": float(jump.sum())}
         gamma, bandwidth = (
             gamma_of(params["order"], BANDWIDTHS[column], interval, weight),
@@ -75,9 +76,9 @@ class SeriesBank(AutoBank):
         tuned = Description(len(taken), gamma, None, dof, noise_sd, params, warnings, bandwidth, interval)
         return Curve(states, outlier=outlier, jump=jump), tuned, taken, intake
 
-    def _try_means(self, samples: Samples, taken: Array, curve: Curve, tuned: Description) -> None:
+    def _try_means(self, samples: Samples, taken: Taken, curve: Curve, tuned: Description) -> None:
         """Noise that has passed a steep filter, or is read several times, is smoother than any colour and passes for
-        signal. In means of a few readings it is nearly white again. Put their fit in place of this one, if it is right."""
+        signal. In means of a few readings it is nearly white again. Their fit replaces this one, if it is right."""
         blocks = taken[: len(taken) // THINNING * THINNING].reshape(-1, THINNING)
         t, y = samples.t[blocks].mean(axis=1), samples.y[blocks].mean(axis=1)
         if len(np.unique(t)) < FEWEST_TIMES or _is_close(self._fit(Samples(t, y, {}))[1]):

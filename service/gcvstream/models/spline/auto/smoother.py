@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcvstream.contract.interruption import stop_if_unwanted
-from gcvstream.models.spline.auto import candidates, events, filtering, kalman, mixture
+from gcvstream.models.spline.auto import candidates, events, filtering, kalman, mixture, recursion
 from gcvstream.models.spline.auto.candidates import WIDTH
 from gcvstream.models.spline.auto.events import CHANGE, ORDINARY, OUTLIER
 from gcvstream.models.spline.auto.kalman import SIGNAL
-from gcvstream.models.spline.auto.mixture import ORIGIN, SMOOTHING, WEIGHT, Candidates, Mixture
+from gcvstream.models.spline.auto.mixture import ORIGIN, WEIGHT, Candidates, Mixture
 from gcvstream.models.spline.auto.readings import INTERVAL, SD, VERDICT, T, Y
 from gcvstream.numerics.arrays import Array, aligned_empty
 from gcvstream.numerics.compiling import kernel_for
@@ -99,12 +99,12 @@ class Backward:
 
 
 def _step(running: Mixture, predicted: Mixture, reading: Cells) -> None:
-    mixture.predict(SMOOTHING, running, predicted, reading)
+    recursion.predict(recursion.SMOOTHING, running, predicted, reading)
     # After a vague start, the first readings only fix the states.
     opening = predicted.tally[mixture.COUNT] < SIGNAL
     events.apply(predicted, reading, where(opening & (reading[VERDICT] == CHANGE), ORDINARY, reading[VERDICT]))
     with when(opening):
-        mixture.leave_unscored(predicted)
+        recursion.leave_unscored(predicted)
 
 
 def _taken(reading: Cells) -> Number:
@@ -119,7 +119,7 @@ def _back(noise_states: int, families: Cells, cells: Cells, table: Cells, trail:
         _step(running, predicted := Mixture(noise_states, families, trail[k]), table[k])
         with when(_taken(table[k])):
             evidence.value += log(predicted.tally[mixture.LIKELIHOOD])
-            mixture.update(predicted, running, table[k])
+            recursion.update(predicted, running, table[k])
     return real(evidence.value)
 
 
@@ -159,7 +159,7 @@ def _fuse(
             out[k, 2 + order + i] = sqrt(variance * (1.0 + FOLLOWING * leverage**2)) * unit.value
             unit.value /= reading[INTERVAL]
         with when(_taken(reading)):
-            mixture.update(forward, running, reading)
+            recursion.update(forward, running, reading)
 
 
 def _guess(found: Cells, i: Whole) -> mixture.Guess:
@@ -190,9 +190,9 @@ def _fuse_candidates(a: Candidates, b: Candidates, reading: Cells, used: Number,
         belief = belief.updated([float(i == e) for i in range(len(belief.x))], -belief.x[e], precision)
 
     # The two weights share their errors of approximation, and so count for less than their product.
-    root = sqrt(a[WEIGHT] * b[WEIGHT] * kalman.inverse(a.prior) * mixture.tail(maximum(disagreement, 0.0) / noise))
+    root = sqrt(a[WEIGHT] * b[WEIGHT] * kalman.inverse(a.prior) * recursion.tail(maximum(disagreement, 0.0) / noise))
     C, miss, variance = a.compare(belief, 0.0, reading[SD])
-    density = mixture.Density(a.mixture.tally, reading)(miss, 1.0 / sqrt(variance * noise))
+    density = recursion.Density(a.mixture.tally, reading)(miss, 1.0 / sqrt(variance * noise))
     precision = where(used, 1.0 / variance, 0.0)
     found[_WEIGHT] = root * sqrt(root) * where(used, density * a.mixture.tally[mixture.MISS_SD], 1.0) + 1e-200 * a.prior
     found[_NOISE], found[_LEVERAGE] = noise, kalman.dot(belief.P[0], C) * precision

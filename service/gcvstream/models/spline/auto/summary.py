@@ -13,10 +13,12 @@ from gcvstream.numerics.lanes import Cells, Lanes
 from gcvstream.numerics.symbols import Index, Number, Whole, where
 from gcvstream.numerics.tracing import Variable, loop, when
 
+# A filter can remove little of slow noise, so it gains little by that explanation. Its scale grows by this times ρ⁸.
+SLOW_NOISE = 100.0
 # Other verdicts on the newest readings are a rival if they have at least these odds against the likeliest.
 RIVAL_ODDS = 0.1
 # Two explanations disagree if to cover both multiplies the band's variance by this much.
-DISAGREEMENT = 2.0
+DISAGREEMENT = 3.0
 # Misses are too regular for noise if the mean product of neighbours, each cut off at one sd, is beyond this. Chance
 # gives 0.05. A sensor that reports each change between two levels gives 0.9.
 REGULAR = 0.4
@@ -34,15 +36,17 @@ def summarise(families: Array, cells: Array, rivals: Array, order: int) -> Array
     return summary
 
 
-def filtered(taken: Mixture, i: Index) -> tuple[Number, Number]:
-    """The mean and the variance of derivative i, in traced code. Only the candidates that have it count.
+def scale(these: Candidates) -> Number:
+    """Of an error in the value. To follow noise costs at most the noise, and to erase a signal has no limit."""
+    return these.noise * (1.0 + SLOW_NOISE * these.rho**8)
 
-    The scale of the value is the noise: to follow noise costs at most the noise, and to erase a signal has no limit.
-    """
+
+def filtered(taken: Mixture, i: Index) -> tuple[Number, Number]:
+    """The mean and the variance of derivative i, in traced code. Only the candidates that have it count."""
 
     def guess(these: Candidates) -> tuple[Number, Number, Number, Number]:
         mean, variance = these.state(these.belief, i, these.noise)
-        return these[WEIGHT] * (these.order > i), mean, variance, variance if i else these.noise
+        return these[WEIGHT] * (these.order > i), mean, variance, variance if i else scale(these)
 
     mean, variance = mixture.average(taken, guess)
     unit = 1.0 / taken.tally[mixture.UNIT] ** i
@@ -70,7 +74,7 @@ def _summarise(families: Cells, cells: Cells, rivals: Cells, order: Whole, summa
 
     best, best_full, totals = Variable(-1.0), Variable(-1.0), mixture.sums(3)
     for these in taken.candidates():
-        white, said = these.traits[candidates.NOISE_STATES] == 0.0, these[USUAL_WEIGHT] / these.noise
+        white, said = these.traits[candidates.NOISE_STATES] == 0.0, these[USUAL_WEIGHT] / scale(these)
         mixture.add(totals, these[USUAL_WEIGHT] * white, said * white, said)
     likely, followed, total = mixture.totalled(totals)
     # The filter has lately been following as signal what is more likely coloured noise.
@@ -78,7 +82,7 @@ def _summarise(families: Cells, cells: Cells, rivals: Cells, order: Whole, summa
     for family in loop(taken.count):
         for column in loop(WIDTH):
             one = Candidates(taken, family, Lanes(column, 1))
-            weight = one[WEIGHT] / one.noise
+            weight = one[WEIGHT] / scale(one)
             with when(weight > best.value):
                 best.value, flat[LEADER] = weight, real(family * WIDTH + column)
             with when((weight > best_full.value) & (one.order >= order)):
