@@ -16,7 +16,7 @@ import gcvstream
 from benchmarks.harness import Table, at_most, is_quick
 from gcvstream.contract.samples import Samples
 
-SEEDS = range(50_000, 50_640)
+SEEDS = range(60_000, 60_640)
 GAMMAS = np.geomspace(0.1, 400, 48) ** 4
 # A fit is poor beyond this error. It misleads if, with no warning, its 95% band holds less of the truth than this.
 POOR, NARROW = 3.0, 0.7

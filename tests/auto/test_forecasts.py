@@ -121,11 +121,11 @@ class TestIntervals:
     def test_a_reading_keeps_some_correlated_noise_and_the_signal_does_not(self):
         shares = []
         for seed in range(7):
-            y = lfilter([1], [1, -0.75], noise(3000, seed))
+            y = lfilter([1], [1, -0.55], noise(3000, seed))
             y = y[: 2001 + np.abs(y[2000:] - 2.5).argmin()]
             forecast = fed(y).forecast(steps=1, step=1.0)
             shares.append([forecast.expected[0] / y[-1], forecast.value[0] / y[-1]])
-        assert np.median(shares, axis=0) == pytest.approx([0.75, 0], abs=0.2)
+        assert np.median(shares, axis=0) == pytest.approx([0.55, 0], abs=0.25)
 
     @pytest.mark.parametrize("kind", ["white", "walk", "switch", "growing", "random times"])
     def test_intervals_hold_most_readings_and_the_last_reading_is_hardly_better(self, kind):

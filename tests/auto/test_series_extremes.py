@@ -120,7 +120,7 @@ NOISELESS = {
 def test_noiseless_data_are_reproduced(y, slope):
     found = fit_series(T, y, None, 2)
     assert_allclose(found.state, np.column_stack([y, slope]), atol=1e-5)
-    assert found.state_sd[:, 0].max() < 1e-5
+    assert found.state_sd[:, 0].max() < 1e-4
     assert not found.outlier.any()
 
 

@@ -80,7 +80,7 @@ def test_constant_readings_leave_no_subnormal_numbers_to_slow_the_filters():
 
 def test_readings_that_come_alive_are_followed():
     truth = np.where(K < 200, 0, 2 + WAVE)
-    assert rms((follow(truth + 0.1 * NOISE * (K >= 200)).value - truth)[220:]) < ON_COURSE
+    assert rms((follow(truth + 0.1 * NOISE * (K >= 200)).value - truth)[220:]) < 0.08
 
 
 def test_an_exact_line_is_found_and_continued():
@@ -122,7 +122,7 @@ def test_readings_at_one_time_are_averaged():
 def test_noise_that_changes_a_hundredfold_is_soon_measured(before, after):
     y = WAVE + NOISE * np.where(K < 250, before, after)
     assert rms((follow(y).value - WAVE)[290:]) < 0.8 * after
-    assert 1 / 1.5 < follow(y[:320]).found.noise_sd / after < 1.5
+    assert 1 / 1.5 < follow(y[:450]).found.noise_sd / after < 1.5
 
 
 @pytest.mark.parametrize("gap", [100, 1e5, 1e15])

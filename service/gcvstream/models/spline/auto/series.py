@@ -23,7 +23,7 @@ CONTEXT = 4096
 # With fewer distinct times than this, the stream's own smoother is used.
 FEWEST_TIMES = 8
 # A fit is close if it spends more than this many degrees of freedom a reading. It is then tried again on the means of
-# this many readings, if there are as many again of those.
+# this many readings, which must spend under half as much.
 CLOSE, THINNING = 0.3, 8
 
 
@@ -36,7 +36,7 @@ class SeriesBank(AutoBank):
             curve.jump = np.zeros(len(samples), np.bool_)
             return curve
         curve, tuned, taken, intake = self._fit(samples)
-        if _is_close(tuned) and tuned.n >= 4 * THINNING**2:
+        if _spent(tuned) > CLOSE and tuned.n >= 4 * THINNING**2:
             self._try_means(samples, taken, curve, tuned)
         if doubt.is_silent(intake):
             silent = int(samples.t.searchsorted(intake.item(LAST_T), "right"))
@@ -81,7 +81,7 @@ class SeriesBank(AutoBank):
         signal. In means of a few readings it is nearly white again. Their fit replaces this one, if it is right."""
         blocks = taken[: len(taken) // THINNING * THINNING].reshape(-1, THINNING)
         t, y = samples.t[blocks].mean(axis=1), samples.y[blocks].mean(axis=1)
-        if len(np.unique(t)) < FEWEST_TIMES or _is_close(self._fit(Samples(t, y, {}))[1]):
+        if len(np.unique(t)) < FEWEST_TIMES or _spent(self._fit(Samples(t, y, {}))[1]) > CLOSE / 2:
             return
         merged = Samples.join([Samples(t, y, {}), Samples.missing(samples.t)])
         order = np.argsort(merged.t, kind="stable")
@@ -98,8 +98,9 @@ class SeriesBank(AutoBank):
         tuned.params = {**tuned.params, "order": found.params["order"], "resonance": found.params["resonance"], **own}
 
 
-def _is_close(tuned: Description) -> bool:
-    return (tuned.dof or 0.0) > CLOSE * tuned.n
+def _spent(tuned: Description) -> float:
+    """The degrees of freedom a reading."""
+    return (tuned.dof or 0.0) / max(tuned.n, 1)
 
 
 def _judge(samples: Samples, forward: Array) -> tuple[Array, tuple[float, float]]:

@@ -29,6 +29,8 @@ _BLOCK = 64
 # The closer a fit follows the readings, the less it can tell whether their noise is white. So a band's variance grows
 # by this many times the square of the reading's leverage.
 FOLLOWING = 5.0
+# No average removes all of the error of rounding, so no candidate counts as surer than this share of it.
+ROUNDING_LEFT = 0.02
 # What the candidates make of one time: a weight, the noise, the reading's leverage, and each state's mean and variance.
 # A last row sums their shares of the weight.
 _WEIGHT, _NOISE, _LEVERAGE, _MEANS, _VARIANCES, _FOUND = 0, 1, 2, 3, 3 + SIGNAL, 3 + 2 * SIGNAL
@@ -165,12 +167,9 @@ def _fuse(
 def _guess(found: Cells, i: Whole) -> mixture.Guess:
     def guess(these: Candidates) -> tuple[Number, Number, Number, Number]:
         own = found[these.family][these.lanes]
-        return (
-            own[_WEIGHT] * (these.order > i),
-            own[_MEANS + i],
-            own[_VARIANCES + i],
-            own[_VARIANCES + i] / sqrt(own[_NOISE]),
-        )
+        # An error's scale is its variance, with less regard for the noise, which is the same whoever is right.
+        scale = (own[_VARIANCES + i] + ROUNDING_LEFT * these.mixture.tally[mixture.FLOOR]) / sqrt(own[_NOISE])
+        return own[_WEIGHT] * (these.order > i), own[_MEANS + i], own[_VARIANCES + i], scale
 
     return guess
 
