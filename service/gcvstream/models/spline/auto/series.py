@@ -10,7 +10,7 @@ from gcvstream.contract.answers import Curve, Description
 from gcvstream.contract.samples import Samples
 from gcvstream.models.spline.auto import colours, doubt, filtering, readings
 from gcvstream.models.spline.auto.bank import AutoBank, gamma_of, noise_sd_of, params_of
-from gcvstream.models.spline.auto.candidates import BANDWIDTHS, STREAM, WIDTH
+from gcvstream.models.spline.auto.candidates import BANDWIDTHS, COLOURS, STREAM, WIDTH
 from gcvstream.models.spline.auto.colours import Taken
 from gcvstream.models.spline.auto.events import JUMP, ORDINARY, OUTLIER
 from gcvstream.models.spline.auto.mixture import STEADY_NOISE
@@ -23,7 +23,7 @@ CONTEXT = 4096
 # With fewer distinct times than this, the stream's own smoother is used.
 FEWEST_TIMES = 8
 # A fit is close if it spends more than this many degrees of freedom a reading. It is then tried again on the means of
-# this many readings, which must spend under half as much.
+# this many readings.
 CLOSE, THINNING = 0.3, 8
 
 
@@ -81,7 +81,10 @@ class SeriesBank(AutoBank):
         signal. In means of a few readings it is nearly white again. Their fit replaces this one, if it is right."""
         blocks = taken[: len(taken) // THINNING * THINNING].reshape(-1, THINNING)
         t, y = samples.t[blocks].mean(axis=1), samples.y[blocks].mean(axis=1)
-        if len(np.unique(t)) < FEWEST_TIMES or _spent(self._fit(Samples(t, y, {}))[1]) > CLOSE / 2:
+        if len(np.unique(t)) < FEWEST_TIMES:
+            return
+        # If the means too need a close fit, or the slowest noise, the wiggles reach down to the signal.
+        if _spent(thin := self._fit(Samples(t, y, {}))[1]) > CLOSE or thin.params["rho"] > COLOURS[1].rho + 0.01:
             return
         merged = Samples.join([Samples(t, y, {}), Samples.missing(samples.t)])
         order = np.argsort(merged.t, kind="stable")
