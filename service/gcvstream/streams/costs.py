@@ -105,7 +105,8 @@ def _spline(model: Spline, size: Size, correlated: bool) -> Costs:
 
 
 def _auto(size: Size) -> Costs:
-    advance = 55 * _NS * size.filters
+    """As for readings that are so often unexpected that their verdicts are always being searched for."""
+    advance = 165 * _NS * size.filters
     return Costs(advance, advance, 170 * _US)
 
 

@@ -31,6 +31,8 @@ Table = TypeVar("Table")
 _LEAST_AHEAD, _SHARE_AHEAD, _FURTHER = 512, 1 / 16, 3
 # A sample's bearing on a spline has all but gone at so many bandwidths, times the order.
 _BANDWIDTHS_AHEAD = 20
+# So has its bearing on the noise level that one of `auto`'s candidates follows, at so many samples.
+_AUTO_AHEAD = 800
 # A try is no cheaper than going to the newest sample, if that takes under this many times the samples.
 _NEARLY_ALL = 1.5
 # A history or a replay can be stopped this often.
@@ -207,7 +209,8 @@ class _Smoothing:
 
     def _first_ahead(self, span: Span) -> int:
         """A guess. Too small a one only costs another try."""
-        ahead = max(_LEAST_AHEAD + self._definition.lag, _SHARE_AHEAD * len(span.samples))
+        least = _AUTO_AHEAD if self._definition.auto else _LEAST_AHEAD
+        ahead = max(least + self._definition.lag, _SHARE_AHEAD * len(span.samples))
         if self._definition.model.continuous and not self._onward.is_whole(span):
             bank = span.end.current
             tuned = bank.describe(None if self._gamma is None else bank.scores().nearest(self._gamma))

@@ -63,7 +63,7 @@ def gamma_of(order: float, bandwidth: float, interval: float, usual_weight: floa
 
 def noise_sd_of(variance: float, level: float, usual_weight: float) -> float:
     """For a reading of weight 1. It is 0 if float64's rounding is all there is."""
-    exact = variance <= 4 * max((scoring.ROUNDING * level) ** 2, mixture.LEAST_NOISE)
+    exact = variance <= 4 * max((readings.ROUNDING * level) ** 2, mixture.LEAST_NOISE)
     return 0.0 if exact else math.sqrt(variance * usual_weight)
 
 

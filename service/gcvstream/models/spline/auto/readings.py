@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from gcvstream.contract.samples import NO_SAMPLES, Samples
-from gcvstream.contract.scoring import ROUNDING
 from gcvstream.errors import FilterOverflowError
 from gcvstream.models.spline.interval import usual_interval
 from gcvstream.models.spline.kernels import symptoms
@@ -37,6 +36,8 @@ NEW_RATE = 2.3
 TIED, AGREEING, ALIKE = 0.05, 3, 1.13
 # After standing still for this many readings, a move is a change of state, unless it goes on as the last one went.
 DWELL = 3
+ROUNDING = 2e-15
+"""The share of a value within which float64's own errors lie."""
 # Weights are held between these multiples of the usual one. Beyond them a reading is as good as absent, or as exact.
 _LIGHTEST, _HEAVIEST = 1e-20, 1e6
 # γ holds up to the seventh power of the interval, which is within float64 up to this factor from 1.

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import and_
 
-from gcvstream.contract.scoring import ROUNDING
 from gcvstream.models.spline.auto import candidates, kalman
 from gcvstream.models.spline.auto import mixture as rows
 from gcvstream.models.spline.auto.candidates import BANDWIDTHS, EVERY_COLOUR, STREAM, WIDTH
@@ -27,7 +26,7 @@ from gcvstream.models.spline.auto.mixture import (
     sums,
     totalled,
 )
-from gcvstream.models.spline.auto.readings import GRAIN, INTERVAL, LARGEST_MOVE, RESOLUTION, SD, T, Y
+from gcvstream.models.spline.auto.readings import GRAIN, INTERVAL, LARGEST_MOVE, RESOLUTION, ROUNDING, SD, T, Y
 from gcvstream.numerics.functions import (
     clipped,
     exp,
